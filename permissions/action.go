@@ -1,0 +1,170 @@
+package permissions
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+)
+
+// The built-in actions, which are Datasette's. Viewing, downloading and execute-sql are allowed
+// by default; the others are denied.
+const (
+	// These take no resource.
+	ViewInstance     = "view-instance"
+	PermissionsDebug = "permissions-debug"
+	DebugMenu        = "debug-menu"
+
+	// These take a database.
+	ViewDatabase         = "view-database"
+	ViewDatabaseDownload = "view-database-download"
+	ExecuteSQL           = "execute-sql"
+	CreateTable          = "create-table"
+
+	// These take a database, and a table or query in it.
+	ViewTable  = "view-table"
+	ViewQuery  = "view-query"
+	InsertRow  = "insert-row"
+	UpdateRow  = "update-row"
+	DeleteRow  = "delete-row"
+	AlterTable = "alter-table"
+	DropTable  = "drop-table"
+)
+
+const (
+	// AnyDepth is the [Action.Depth] of an action whose resource has any number of segments.
+	AnyDepth = -1
+
+	// MaxDepth is the most segments that a resource can have.
+	MaxDepth = 64
+)
+
+// A Resource is what an action is done to, outermost segment first.
+// A segment may hold any character, "/" included, and is never split again.
+type Resource []string
+
+// An Action is something that an actor may be allowed to do.
+type Action struct {
+	// Name is required. It cannot hold spaces or ":".
+	Name string
+
+	// Abbr is an optional short name, which keeps tokens short.
+	Abbr string
+
+	// Depth is the number of segments in the action's resource, or [AnyDepth].
+	Depth int
+
+	// Default allows the action when no rule has an opinion.
+	Default bool
+
+	// Within names an enclosing action. Whoever a rule denies that one is denied this one too.
+	Within string
+
+	// Requires names an action that must be allowed as well.
+	Requires string
+}
+
+var builtinActions = []Action{
+	{Name: ViewInstance, Abbr: "vi", Default: true},
+	{Name: ViewDatabase, Abbr: "vd", Depth: 1, Default: true, Within: ViewInstance},
+	{Name: ViewDatabaseDownload, Abbr: "vdd", Depth: 1, Default: true, Requires: ViewDatabase},
+	{Name: ExecuteSQL, Abbr: "es", Depth: 1, Default: true, Requires: ViewDatabase},
+	{Name: ViewTable, Abbr: "vt", Depth: 2, Default: true, Within: ViewDatabase},
+	{Name: ViewQuery, Abbr: "vq", Depth: 2, Default: true, Within: ViewDatabase},
+	{Name: CreateTable, Abbr: "ct", Depth: 1, Within: ViewDatabase},
+	{Name: InsertRow, Abbr: "ir", Depth: 2, Within: ViewDatabase},
+	{Name: UpdateRow, Abbr: "ur", Depth: 2, Within: ViewDatabase},
+	{Name: DeleteRow, Abbr: "dr", Depth: 2, Within: ViewDatabase},
+	{Name: AlterTable, Abbr: "at", Depth: 2, Within: ViewDatabase},
+	{Name: DropTable, Abbr: "dt", Depth: 2, Within: ViewDatabase},
+	{Name: PermissionsDebug, Abbr: "pd"},
+	{Name: DebugMenu, Abbr: "dm"},
+}
+
+// An actionError reports an action that cannot be registered.
+type actionError struct{ name, problem string }
+
+func (e *actionError) Error() string { return fmt.Sprintf("action %q: %s", e.name, e.problem) }
+
+// An action is an Action linked to those that it names.
+type action struct {
+	Action
+	within, requires *action
+	denied           error // made once, so that a denial allocates nothing
+}
+
+// enclosing cuts a resource down to this action's depth.
+func (a *action) enclosing(r Resource) Resource {
+	if a.Depth == AnyDepth {
+		return r
+	}
+	return r[:a.Depth:a.Depth]
+}
+
+// linkActions checks a list of actions as a whole, and indexes it by name.
+func linkActions(list []Action) (map[string]*action, *actionError) {
+	actions, owners := map[string]*action{}, map[string]string{}
+	for _, a := range list {
+		if problem := a.claim(owners); problem != "" {
+			return nil, &actionError{a.Name, problem}
+		}
+		actions[a.Name] = &action{Action: a, denied: fmt.Errorf("%w: %s", ErrNotAuthorized, a.Name)}
+	}
+	for _, declared := range list {
+		a := actions[declared.Name]
+		for _, name := range []string{a.Within, a.Requires} {
+			switch outer := actions[name]; {
+			case name == "":
+			case outer == nil:
+				return nil, &actionError{a.Name, fmt.Sprintf("it names the unknown action %q", name)}
+			case outer.Depth > max(a.Depth, 0):
+				return nil, &actionError{a.Name, fmt.Sprintf("its resource is not deep enough to hold that of %q", name)}
+			}
+		}
+		a.within, a.requires = actions[a.Within], actions[a.Requires]
+	}
+	cleared := map[*action]bool{nil: true}
+	for _, a := range list {
+		if looped := findCycle(actions[a.Name], cleared); looped != nil {
+			return nil, &actionError{looped.Name, "it lies within or requires itself, in a cycle"}
+		}
+	}
+	return actions, nil
+}
+
+// claim checks a's own fields and takes its name and abbreviation. It returns what is wrong.
+func (a Action) claim(owners map[string]string) string {
+	odd := func(r rune) bool { return r == ':' || unicode.IsSpace(r) || !unicode.IsPrint(r) }
+	switch {
+	case a.Name == "":
+		return "it needs a name"
+	case strings.ContainsFunc(a.Name+a.Abbr, odd):
+		return `a name or abbreviation cannot hold spaces or ":"`
+	case a.Depth < AnyDepth || a.Depth > MaxDepth:
+		return fmt.Sprintf("depth %d is outside the limit of 0 to %d segments", a.Depth, MaxDepth)
+	}
+	for _, word := range slices.Compact([]string{a.Name, a.Abbr}) {
+		if owner, taken := owners[word]; taken && word != "" {
+			return fmt.Sprintf("%q is already taken by the action %q", word, owner)
+		}
+		owners[word] = a.Name
+	}
+	return ""
+}
+
+// findCycle returns an action that leads back to itself. In cleared, false marks those being visited.
+func findCycle(a *action, cleared map[*action]bool) *action {
+	if done, seen := cleared[a]; done {
+		return nil
+	} else if seen {
+		return a
+	}
+	cleared[a] = false
+	for _, next := range []*action{a.within, a.requires} {
+		if looped := findCycle(next, cleared); looped != nil {
+			return looped
+		}
+	}
+	cleared[a] = true
+	return nil
+}

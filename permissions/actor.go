@@ -1,0 +1,62 @@
+package permissions
+
+import (
+	"errors"
+	"time"
+
+	"github.com/dsauth-go/dsauth/internal/jsonval"
+)
+
+// An Actor is whoever makes a request, as a JSON object. The anonymous actor is nil.
+//
+// In an actor that was read from JSON, an integer is an int64 (a json.Number if too large for that),
+// any other number a float64, a list a []any and an object a map[string]any. An actor built from
+// other Go types decides as it would after a trip through JSON.
+type Actor map[string]any
+
+// ID returns the actor's "id": a string as it is, an integer as its decimal text, and otherwise "".
+func (a Actor) ID() string {
+	if id, ok := a["id"].(string); ok {
+		return id
+	}
+	return scalarOf(a["id"]).idText()
+}
+
+// Name returns what to call the actor on a page:
+// the first of "display", "name", "username", "login" and "id" that it has.
+func (a Actor) Name() string {
+	for _, key := range [...]string{"display", "name", "username", "login", "id"} {
+		if name := scalarOf(a[key]).idText(); name != "" {
+			return name
+		}
+	}
+	return ""
+}
+
+// UnmarshalJSON reads an object or null, keeping all 64 bits of its integers.
+func (a *Actor) UnmarshalJSON(data []byte) error {
+	v, err := jsonval.Decode(data)
+	if err != nil {
+		return err
+	}
+	object, ok := v.(map[string]any)
+	if !ok && v != nil {
+		return errors.New("an actor is a JSON object, or null for anonymous")
+	}
+	*a = object
+	return nil
+}
+
+// A Credential is what a cookie or a token says. It holds nothing that one could sign in with.
+type Credential struct {
+	Actor Actor
+
+	// ID tells this credential and its copies from all others.
+	ID string
+
+	// Issued is when it was made, or zero if it does not say.
+	Issued time.Time
+
+	// Expires is the last second in which it holds by its own word, or zero for never.
+	Expires time.Time
+}

@@ -1,0 +1,15 @@
+// Package permissions decides whether an actor may perform an action on a resource. It knows no HTTP.
+//
+// A [Checker] asks its rules, each of which allows, denies or says nothing, and goes through six steps:
+//
+//  1. If the actor has [Restrictions], they must list the action.
+//  2. The action that this one also requires must be allowed, by these same steps.
+//  3. No rule may deny an action that this one lies within.
+//  4. Any rule's denial is a veto. Otherwise any rule's allowing allows.
+//  5. Otherwise root is allowed, if [Config.Root] is set.
+//  6. Otherwise the action's default holds.
+//
+// The order of the rules never matters. A rule that fails makes the check fail.
+//
+// A rule can be one function, a [RuleFunc]. The packages config, roles and orgs offer larger ones.
+package permissions

@@ -1,0 +1,107 @@
+package permissions
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// A Step is one of the six steps of a decision, numbered from 1.
+type Step int
+
+// The steps, in order.
+const (
+	StepRestrictions Step = iota + 1
+	StepRequires
+	StepWithin
+	StepRules
+	StepRoot
+	StepDefault
+)
+
+// String returns a short name for the step.
+func (s Step) String() string {
+	if s < StepRestrictions || s > StepDefault {
+		return "none"
+	}
+	return [...]string{"restrictions", "required action", "enclosing action", "rules", "root", "default"}[s-1]
+}
+
+// An Explanation is a decision with its grounds. It reveals the policy, so show it to operators only.
+type Explanation struct {
+	Action   string   `json:"action"`
+	Resource Resource `json:"resource"`
+	Allowed  bool     `json:"allowed"`
+
+	// Step is the one that settled it, and Reason says how in a line.
+	Step   Step   `json:"step"`
+	Reason string `json:"reason"`
+
+	// Findings are what each rule said, in the order asked.
+	Findings []Finding `json:"findings"`
+}
+
+// A Finding is one rule's opinion of the action that was checked,
+// or of one that it requires or lies within.
+type Finding struct {
+	Rule     string   `json:"rule"`
+	Action   string   `json:"action"`
+	Resource Resource `json:"resource"`
+	Opinion
+}
+
+func (d *decision) explain() Explanation {
+	resource := append(Resource{}, d.resource...)
+	e := Explanation{Action: d.action.Name, Resource: resource, Findings: []Finding{}}
+	for _, a := range d.answers {
+		e.Findings = append(e.Findings, Finding{a.rule.name, a.action.Name, a.action.enclosing(resource), a.Opinion})
+	}
+	if d.failed {
+		e.Reason = "a rule failed, so there is no answer"
+		return e
+	}
+	e.Allowed, e.Step, e.Reason = d.allowed, d.step, d.cause()
+	if d.step == StepRequires {
+		e.Reason = fmt.Sprintf("%s also requires %s, and %s", d.action.Name, d.action.Requires, e.Reason)
+	}
+	return e
+}
+
+func (d *decision) cause() string {
+	name := d.causeAction.Name
+	switch {
+	case d.causeStep == StepRestrictions:
+		return fmt.Sprintf("the actor's restrictions do not list %s here", name)
+	case d.causeStep == StepWithin:
+		return fmt.Sprintf("the enclosing %s is denied: %s", name, d.reasons(Denied))
+	case d.causeStep == StepRules && d.allowed:
+		return fmt.Sprintf("%s is allowed: %s", name, d.reasons(Allowed))
+	case d.causeStep == StepRules:
+		return fmt.Sprintf("%s is denied: %s", name, d.reasons(Denied))
+	case d.causeStep == StepRoot:
+		return fmt.Sprintf("no rule speaks of %s here, and the actor is root", name)
+	case d.allowed:
+		return fmt.Sprintf("no rule speaks of %s here, and its default is allow", name)
+	case d.causeAction.Default:
+		return fmt.Sprintf("no rule speaks of %s here, and default_deny is on", name)
+	}
+	return fmt.Sprintf("no rule speaks of %s here, and its default is deny", name)
+}
+
+// reasons lists why the rules that settled the decision did so.
+func (d *decision) reasons(effect Effect) string {
+	var reasons []string
+	for _, a := range d.answers {
+		if a.action != d.causeAction || a.Effect != effect {
+			continue
+		}
+		reason := a.Reason
+		if reason == "" {
+			reason = a.rule.name + " gave no reason"
+		}
+		if !slices.Contains(reasons, reason) {
+			reasons = append(reasons, reason)
+		}
+	}
+	return strings.Join(reasons, "; ")
+}

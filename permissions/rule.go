@@ -1,0 +1,104 @@
+package permissions
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"path"
+	"reflect"
+	"runtime"
+)
+
+var (
+	// ErrNotAuthorized is wrapped by every denial, and by no other error of a [Checker].
+	ErrNotAuthorized = errors.New("not authorized")
+
+	// ErrNotFound is for a rule to wrap when the resource does not exist. A guard answers 404.
+	ErrNotFound = errors.New("not found")
+
+	// ErrUnavailable is for a rule to wrap when it cannot answer for now. A guard answers 503.
+	ErrUnavailable = errors.New("unavailable")
+)
+
+// A Rule gives its opinion of a request. It is called from many goroutines at once, and for every
+// action, so it returns the zero Opinion for those that are not its business.
+//
+// Explanations name a rule by its String method, if it has one.
+type Rule interface {
+	Decide(ctx context.Context, req Request) (Opinion, error)
+}
+
+// A RuleFunc is a function that serves as a [Rule].
+type RuleFunc func(ctx context.Context, req Request) (Opinion, error)
+
+// Decide calls f.
+func (f RuleFunc) Decide(ctx context.Context, req Request) (Opinion, error) { return f(ctx, req) }
+
+// String returns the function's name.
+func (f RuleFunc) String() string {
+	return path.Base(runtime.FuncForPC(reflect.ValueOf(f).Pointer()).Name())
+}
+
+// A Request is the question put to a rule, which must not change it.
+type Request struct {
+	Actor  Actor
+	Action string
+
+	// Resource has the action's depth. Its memory is reused after the check: copy it to keep it.
+	Resource Resource
+}
+
+// An Effect is what a rule says: nothing, [Allowed] or [Denied].
+type Effect string
+
+// The effects besides the zero Effect, which says nothing.
+const (
+	Allowed Effect = "allow"
+	Denied  Effect = "deny"
+)
+
+// An Opinion is a rule's answer. The zero Opinion says nothing.
+type Opinion struct {
+	Effect Effect `json:"effect,omitempty"`
+
+	// Reason is shown to operators, and never to the one who was denied.
+	Reason string `json:"reason,omitempty"`
+}
+
+// Grant is the opinion that allows, unless another rule vetoes.
+func Grant(reason string) Opinion { return Opinion{Allowed, reason} }
+
+// Veto is the opinion that denies, whatever other rules say, and root too.
+func Veto(reason string) Opinion { return Opinion{Denied, reason} }
+
+// A Declarer is a rule that brings more than opinions, as a config file does.
+type Declarer interface {
+	Rule
+	Declare() Declaration
+}
+
+// A Declaration is what a [Declarer] brings. Every field is optional.
+type Declaration struct {
+	Actions  []Action
+	Settings Settings
+
+	// Locate adds to an error about one of Actions where that action was declared.
+	Locate func(action string, err error) error
+
+	// Restricts reports whether the rule holds an actor to a list of what it may do.
+	// See [Checker.Restricted].
+	Restricts func(Actor) (bool, error)
+
+	// Bind checks the rule against the whole checker, and returns the rule that will decide.
+	Bind func(Setup) (Rule, error)
+
+	// Reload reads the rule anew. See [Checker.Reload].
+	Reload func() (Rule, error)
+}
+
+// A Setup is all that the app and the rules have declared.
+type Setup struct {
+	Actions  []Action
+	Settings Settings
+	Logger   *slog.Logger
+}
