@@ -1,0 +1,146 @@
+// Package token makes and verifies dstok_ API tokens, in Datasette's format.
+//
+// Package middleware does this for HTTP. It also checks revocation, which this package does not.
+package token
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/gorilla/securecookie"
+
+	"github.com/dsauth-go/dsauth/cookie"
+	"github.com/dsauth-go/dsauth/internal/wire"
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+// Prefix starts every token.
+const Prefix = "dstok_"
+
+// A Codec makes tokens under one secret, and verifies them under several.
+type Codec struct {
+	signers []securecookie.Codec
+}
+
+// NewCodec returns a Codec that signs with signer, and still accepts what older signers made.
+func NewCodec(signer *cookie.Signer, older ...*cookie.Signer) *Codec {
+	c := &Codec{[]securecookie.Codec{signer}}
+	for _, s := range older {
+		c.signers = append(c.signers, s)
+	}
+	return c
+}
+
+// Create returns a token for the actor with that id, a string or an integer. It holds for ttl from
+// now, or for ever if ttl is zero. With nil restrictions it can do all that its owner can.
+func (c *Codec) Create(id any, now time.Time, ttl time.Duration, restrictions *permissions.Restrictions) (string, error) {
+	if (permissions.Actor{"id": id}).ID() == "" {
+		return "", errors.New("token: the id must be an integer, or a string that is not empty")
+	}
+	seconds, err := wire.Seconds(ttl)
+	if err != nil {
+		return "", fmt.Errorf("token: %w", err)
+	}
+	fields := map[string]any{"a": id, "t": now.Unix(), wire.SerialKey: wire.NewSerial(now)}
+	if seconds > 0 {
+		fields["d"] = seconds
+	}
+	if restrictions != nil {
+		fields["_r"] = restrictions
+	}
+	signed, err := securecookie.EncodeMulti(wire.TokenNamespace, fields, c.signers[0])
+	if err == nil && len(Prefix)+len(signed) > wire.MaxSize {
+		err = wire.ErrTooLarge
+	}
+	if err != nil {
+		return "", fmt.Errorf("token: %w", err)
+	}
+	return Prefix + signed, nil
+}
+
+// Verify returns what a token says, if it is genuine and has not expired by now.
+// A maxTTL above zero caps its life, whatever it says.
+//
+// The actor is {"id": ID, "token": "dstok"}, with "_r" and "token_expires" where they apply.
+func (c *Codec) Verify(token string, now time.Time, maxTTL time.Duration) (permissions.Credential, error) {
+	p, err := c.open(token)
+	if err != nil {
+		return permissions.Credential{}, fmt.Errorf("token: %w", err)
+	}
+	actor := permissions.Actor{"id": p.id, "token": "dstok"}
+	if actor.ID() == "" {
+		return permissions.Credential{}, errors.New("token: it names no actor")
+	}
+	if p.restricted {
+		actor["_r"] = p.restrictions
+	}
+	credential := permissions.Credential{Actor: actor}
+	if p.expires {
+		credential.Expires = wire.Expiry(p.created + p.duration)
+	}
+	if limit := int64(maxTTL / time.Second); maxTTL > 0 && (!p.expires || p.duration > limit) {
+		p.expires, p.duration = true, limit
+	}
+	if p.expires {
+		if now.Unix() > p.created+p.duration {
+			return permissions.Credential{}, errors.New("token: expired")
+		}
+		actor["token_expires"] = p.created + p.duration
+	}
+	if credential.ID, credential.Issued = wire.Identify(p.serial, token); credential.Issued.IsZero() {
+		credential.Issued = time.Unix(p.created, 0)
+	}
+	return credential, nil
+}
+
+func (c *Codec) open(token string) (*payload, error) {
+	if len(token) > wire.MaxSize {
+		return nil, wire.ErrTooLarge
+	}
+	signed, ok := strings.CutPrefix(token, Prefix)
+	if !ok {
+		return nil, errors.New("it does not start with " + Prefix)
+	}
+	p := &payload{}
+	return p, wire.Decode(wire.TokenNamespace, signed, p, c.signers)
+}
+
+type payload struct {
+	id                  any
+	created, duration   int64
+	expires, restricted bool
+	restrictions        any
+	serial              string
+}
+
+func (p *payload) ReadPayload(json []byte) error {
+	*p = payload{}
+	dated, timed := false, false
+	err := wire.Fields(json, func(key string, value any) {
+		switch key {
+		case "a":
+			p.id = value
+		case "t":
+			p.created, dated = value.(int64)
+		case "d":
+			p.expires = value != nil
+			p.duration, timed = value.(int64)
+		case "_r":
+			p.restricted, p.restrictions = true, value
+		case wire.SerialKey:
+			p.serial, _ = value.(string)
+		}
+	})
+	switch {
+	case err != nil:
+		return err
+	case !dated || p.created < 0 || p.created > wire.LastSecond:
+		return errors.New("unreadable time of creation")
+	case p.expires && (!timed || p.duration < 0 || p.duration > math.MaxInt64-p.created):
+		return errors.New("unreadable duration")
+	}
+	return nil
+}
