@@ -18,6 +18,10 @@ var (
 
 	// ErrUnavailable is for a rule to wrap when it cannot answer for now. A guard answers 503.
 	ErrUnavailable = errors.New("unavailable")
+
+	// ErrInvalid is wrapped when a change is refused for what it says, whoever asks: a bad name,
+	// say, or removing the last admin. Its message is fit to show to the one who asked.
+	ErrInvalid = errors.New("invalid")
 )
 
 // A Rule gives its opinion of a request. It is called from many goroutines at once, and for every

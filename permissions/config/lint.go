@@ -1,0 +1,117 @@
+package config
+
+import (
+	"slices"
+
+	"github.com/dsauth-go/dsauth/internal/typo"
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+// A review finds the problems that show only once all actions and settings are known.
+type review struct {
+	report
+	*rule
+	names []string
+	meant map[string]string // the action that an abbreviation or an unknown name stands for
+}
+
+func (r *rule) lint(setup permissions.Setup) problems {
+	v := review{report: report{name: r.file.name}, rule: r, meant: map[string]string{}}
+	for _, a := range setup.Actions {
+		v.names = append(v.names, a.Name)
+		v.meant[a.Abbr] = a.Name
+	}
+	v.level(&r.file.root, 0, nil)
+
+	top := &r.file.root
+	openByDefault := !setup.Settings.DefaultDeny && r.file.sqlDefault.Effect == ""
+	for name, database := range top.children {
+		if database.leavesSQLOpen(top.leavesSQLOpen(openByDefault)) {
+			v.restrictedTables(name, database)
+		}
+	}
+	return v.problems
+}
+
+// level reviews a level and those below. outer is a block above that keeps some actors out of them.
+func (v *review) level(at *level, depth int, outer *block) {
+	inner := outer
+	for i := range at.blocks {
+		b := &at.blocks[i]
+		if b.action != "" {
+			v.actionBlock(b, depth)
+		} else if !v.allowReaches(b, depth) {
+			v.warnf(b.line, "allow has no effect here: no viewing action has a resource of depth %d", depth)
+		} else if b.open && outer != nil && v.nested {
+			v.warnf(b.line, "allow: true is overruled by the block on line %d; "+
+				"to open this inside something private, set resolution: most-specific", outer.line)
+		}
+		if !b.open && (b.action == "" || b.action == permissions.ViewInstance || b.action == permissions.ViewDatabase) {
+			inner = b
+		}
+	}
+	for _, child := range at.children {
+		v.level(child, depth+1, inner)
+	}
+}
+
+func reaches(b *block, depth int, a permissions.Action) bool {
+	return b.scope.covers(a.Name) && (a.Depth == permissions.AnyDepth || depth <= a.Depth)
+}
+
+func (v *review) allowReaches(b *block, depth int) bool {
+	for name := range v.viewing {
+		if reaches(b, depth, v.actions[name]) {
+			return true
+		}
+	}
+	return false
+}
+
+func (v *review) actionBlock(b *block, depth int) {
+	a, known := v.actions[b.action]
+	if _, seen := v.meant[b.action]; !known && !seen {
+		v.meant[b.action] = typo.Suggest(b.action, v.names)
+	}
+	switch {
+	case !known && v.meant[b.action] != "":
+		v.errorf(b.line, "unknown action %q; did you mean %q?", b.action, v.meant[b.action])
+	case !known:
+		v.warnf(b.line, "unknown action %q; its block has no effect unless the app or `actions:` declares it", b.action)
+	case !b.scope.covers(a.Name):
+		v.warnf(b.line, "a block for %s has no effect here: queries speaks for view-query, and tables for the rest", a.Name)
+	case !reaches(b, depth, a):
+		v.warnf(b.line, "a block for %s has no effect here: its resource has depth %d, so move it up", a.Name, a.Depth)
+	case a.Name == "view-dataset" && depth > 0 && !b.open:
+		v.warnf(b.line, "the search filter cannot see a block for one dataset, so lists will still show it; make the dataset private")
+	}
+}
+
+// leavesSQLOpen reports whether anyone may run SQL at this level, given whether they may above it.
+func (l *level) leavesSQLOpen(above bool) bool {
+	for _, b := range l.blocks {
+		if b.action == permissions.ExecuteSQL {
+			if !b.open {
+				return false
+			}
+			above = true
+		}
+	}
+	return above
+}
+
+// restrictedTables warns once for a database, at its first restricted table.
+func (v *review) restrictedTables(name string, database *level) {
+	var lines []int
+	for _, table := range database.children {
+		for _, b := range table.blocks {
+			if b.scope == tableScope && !b.open && (b.action == "" || b.action == permissions.ViewTable) {
+				lines = append(lines, b.line)
+			}
+		}
+	}
+	if len(lines) > 0 {
+		v.warnf(slices.Min(lines), "this table is restricted, but the database %q leaves execute-sql open, "+
+			"and SQL can read any table in it; set allow_sql there", name)
+	}
+}

@@ -1,0 +1,174 @@
+package config
+
+import (
+	"slices"
+	"strings"
+	"sync"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/dsauth-go/dsauth/internal/typo"
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+// A reader turns a document into a file. It goes on after an error, to report the others.
+type reader struct {
+	*file
+	budget int // nodes that may still be visited
+	parsed map[*yaml.Node]permissions.Block
+}
+
+// A place is a level, and how the reader came to it.
+type place struct {
+	*level
+	depth int
+	scope scope
+}
+
+// The keys that concern access, by where they belong.
+var (
+	levelKeys    = []string{"allow", "allow_sql", "permissions", "resources"}
+	databaseKeys = slices.Concat(levelKeys, []string{"tables", "queries"})
+	topKeys      = slices.Concat(levelKeys, []string{"databases", "settings", "resolution", "default_deny", "actions", "organizations"})
+	settingKeys  = []string{"default_allow_sql", "allow_signed_tokens", "max_signed_tokens_ttl"}
+	accessKeys   = slices.Concat(topKeys, databaseKeys, settingKeys)
+)
+
+// freeForm are Datasette's keys whose own keys are names of the user's choice.
+var freeForm = []string{"plugins", "columns", "column_types", "units", "params"}
+
+func parse(name string, data []byte) *file {
+	f := &file{report: report{name: name}, actionLines: map[string]int{}}
+	root := f.document(data)
+	switch {
+	case root == nil:
+	case root.Kind != yaml.MappingNode:
+		f.errorf(root.Line, "the file must hold keys and values, such as allow: {id: root}")
+	default:
+		r := reader{f, countNodes(root) + aliasAllowance, map[*yaml.Node]permissions.Block{}}
+		r.level(place{level: &f.root}, entry{value: root})
+	}
+	return f
+}
+
+func (r *reader) level(at place, body entry) {
+	keys := [][]string{topKeys, databaseKeys, levelKeys}[min(at.depth, 2)]
+	for _, e := range r.entries(body) {
+		if !slices.Contains(keys, e.key) {
+			r.ignore(e, keys)
+			continue
+		}
+		switch e.key {
+		case "allow":
+			r.block(at, e, "")
+		case "allow_sql":
+			r.block(at, e, permissions.ExecuteSQL)
+		case "permissions":
+			r.permissions(at, e)
+		case "databases", "resources":
+			r.children(at, e, at.scope)
+		case "tables":
+			r.children(at, e, tableScope)
+		case "queries":
+			r.children(at, e, queryScope)
+		case "settings":
+			r.readSettings(e)
+		case "resolution":
+			r.readResolution(e)
+		case "default_deny":
+			r.settings.DefaultDeny = r.boolean(e)
+		case "actions":
+			r.readActions(e)
+		case "organizations":
+			r.readOptions(e)
+		}
+	}
+}
+
+func (r *reader) permissions(at place, body entry) {
+	if isNull(body.value) {
+		r.warnf(body.line, "permissions has nothing after it; indent its actions below it")
+	}
+	for _, e := range r.entries(body) {
+		if e.key == "" {
+			r.errorf(e.line, "an action needs a name")
+		} else {
+			r.block(at, e, e.key)
+		}
+	}
+}
+
+func (r *reader) children(at place, body entry, s scope) {
+	for _, e := range r.entries(body) {
+		if at.depth == permissions.MaxDepth {
+			r.errorf(e.line, "resources nest past the limit of %d segments", permissions.MaxDepth)
+			r.budget = -1
+			return
+		}
+		if body.key == "queries" && e.value.Kind == yaml.ScalarNode && e.key != "allow" {
+			continue // a query may be just its SQL
+		}
+		if slices.Contains([]string{"allow", "allow_sql", "permissions"}, e.key) && !r.holdsBlock(e.value) {
+			r.warnf(e.line, "%s is read as a name in %s, and has no effect as a block; check the indentation", e.key, body.key)
+		}
+		child := at.children[e.key]
+		if child == nil {
+			if at.children == nil {
+				at.children = map[string]*level{}
+			}
+			child = &level{}
+			at.children[e.key] = child
+		}
+		r.level(place{child, at.depth + 1, s}, e)
+	}
+}
+
+// ignore passes over a key that is not among those expected, unless it was meant to concern access.
+func (r *reader) ignore(e entry, expected []string) {
+	switch {
+	case slices.Contains(freeForm, e.key):
+	case slices.Contains(accessKeys, e.key):
+		r.warnf(e.line, "%s has no effect on this level; check the indentation", e.key)
+	case r.misspelled(e, expected):
+	case e.value.Anchor == "" && r.holdsBlock(e.value):
+		r.warnf(e.line, "the block under %q has no effect; is databases:, tables:, queries: or resources: missing above it?", e.key)
+	case builtinActions()[e.key]:
+		r.warnf(e.line, "%s has no effect here; indent it below permissions:", e.key)
+	}
+}
+
+// misspelled reports a key that is nearly one of those expected.
+func (r *reader) misspelled(e entry, expected []string) bool {
+	word, _, _ := strings.Cut(strings.Trim(e.key, "“”‘’„"), ":") // "allow:{id" lacks a space
+	meant := typo.Suggest(word, expected)
+	if word != e.key && slices.Contains(expected, word) {
+		meant = word
+	}
+	if meant != "" {
+		r.errorf(e.line, "unknown key %q; did you mean %q?", e.key, meant)
+	}
+	return meant != ""
+}
+
+// holdsBlock reports whether n is a mapping with a key of a level's.
+func (r *reader) holdsBlock(n *yaml.Node) bool {
+	if n.Kind != yaml.MappingNode || !r.spend(n) {
+		return false
+	}
+	for i := 0; i < len(n.Content); i += 2 {
+		if slices.Contains(databaseKeys, n.Content[i].Value) {
+			return true
+		}
+	}
+	return false
+}
+
+var builtinActions = sync.OnceValue(func() map[string]bool {
+	names := map[string]bool{}
+	if c, err := permissions.New(permissions.Config{}); err == nil {
+		for _, a := range c.Actions() {
+			names[a.Name] = true
+		}
+	}
+	return names
+})

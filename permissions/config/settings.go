@@ -1,0 +1,79 @@
+package config
+
+import (
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/dsauth-go/dsauth/internal/ckan"
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+func (r *reader) readSettings(body entry) {
+	for _, e := range r.entries(body) {
+		switch e.key {
+		case "default_allow_sql":
+			if !r.boolean(e) {
+				r.sqlDefault = permissions.Veto(fmt.Sprintf("%s:%d: default_allow_sql is false", r.name, e.line))
+			}
+		case "allow_signed_tokens":
+			r.settings.DisableTokens = !r.boolean(e)
+		case "max_signed_tokens_ttl":
+			r.settings.MaxTokenTTL = time.Duration(r.count(e, int64(math.MaxInt64/time.Second))) * time.Second
+		default:
+			r.ignore(e, settingKeys)
+		}
+	}
+}
+
+func (r *reader) readResolution(e entry) {
+	switch resolution := permissions.Resolution(e.value.Value); resolution {
+	case permissions.Nested, permissions.MostSpecific:
+		r.settings.Resolution = resolution
+	default:
+		r.errorf(e.line, "resolution must be %s or %s", permissions.Nested, permissions.MostSpecific)
+	}
+}
+
+func (r *reader) readActions(body entry) {
+	fields := []string{"abbr", "depth", "default", "within", "requires"}
+	for _, declared := range r.entries(body) {
+		a := permissions.Action{Name: declared.key}
+		for _, e := range r.entries(declared) {
+			switch e.key {
+			case "abbr":
+				a.Abbr = r.text(e)
+			case "depth":
+				if a.Depth = permissions.AnyDepth; e.value.Value != "any" {
+					a.Depth = int(r.count(e, permissions.MaxDepth))
+				}
+			case "default":
+				a.Default = r.boolean(e)
+			case "within":
+				a.Within = r.text(e)
+			case "requires":
+				a.Requires = r.text(e)
+			default:
+				if !r.misspelled(e, fields) {
+					r.errorf(e.line, "unknown key %q; an action has %s", e.key, strings.Join(fields, ", "))
+				}
+			}
+		}
+		r.actions, r.actionLines[a.Name] = append(r.actions, a), declared.line
+	}
+}
+
+func (r *reader) readOptions(body entry) {
+	r.settings.Organizations = map[string]bool{}
+	for _, e := range r.entries(body) {
+		name := strings.TrimPrefix(e.key, "ckan.auth.")
+		if err := ckan.CheckOption(name); err != nil {
+			r.errorf(e.line, "%v", err)
+		} else if _, set := r.settings.Organizations[name]; set {
+			r.errorf(e.line, "duplicate key: %s is set with and without the ckan.auth. prefix; keep one", name)
+		} else {
+			r.settings.Organizations[name] = r.boolean(e)
+		}
+	}
+}
