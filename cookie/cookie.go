@@ -7,7 +7,6 @@ package cookie
 import (
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/gorilla/securecookie"
@@ -69,7 +68,7 @@ func create(codec securecookie.Codec, actor permissions.Actor, now time.Time, tt
 // Verify returns what a signed or encrypted value says, if it is genuine and has not expired by now.
 func (c *Codec) Verify(value string, now time.Time) (permissions.Credential, error) {
 	codecs := c.signers
-	if !strings.Contains(value, ".") {
+	if wire.IsEncrypted(value) {
 		codecs = c.encrypters
 	}
 	var p payload

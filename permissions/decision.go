@@ -131,8 +131,8 @@ func (d *decision) ask(ctx context.Context, actor Actor, a *action) (Effect, err
 }
 
 func joinFailure(earlier error, rule string, err error) error {
-	if errors.Is(err, ErrNotAuthorized) {
-		err = errors.New(err.Error()) // a failure must never pass for a denial
+	if errors.Is(err, ErrNotAuthorized) || errors.Is(err, ErrInvalid) {
+		err = errors.New(err.Error()) // a failure must never pass for a denial, or be shown to the caller
 	}
 	return errors.Join(earlier, fmt.Errorf("%s: %w", rule, err))
 }

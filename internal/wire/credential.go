@@ -79,3 +79,6 @@ func Expiry(seconds int64) time.Time {
 	}
 	return time.Unix(max(seconds, 0), 0)
 }
+
+// IsEncrypted tells securecookie's format from the signed one, which always has a dot.
+func IsEncrypted(cookie string) bool { return !strings.Contains(cookie, ".") }

@@ -33,6 +33,8 @@ const (
 const (
 	MaxSize     = 16 << 10
 	MaxInflated = 256 << 10
+
+	MaxCookieSize = 4096 // browsers drop a larger one without a word
 )
 
 // Inflating costs about ten HMACs, so JSON shorter than this is left as it is.

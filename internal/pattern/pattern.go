@@ -1,0 +1,101 @@
+// Package pattern matches the paths of capabilities against resources, and against each other.
+package pattern
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+// The wildcards. No other segment of a pattern can hold a brace.
+const (
+	anyOne = "{any}"
+	rest   = "{...}"
+	self   = "{self}"
+	other  = "{other}"
+)
+
+// A Pattern is the segments of a path that Parse accepted.
+type Pattern []string
+
+// Everything matches every resource.
+var Everything = Pattern{rest}
+
+// Parse checks a path and splits it.
+func Parse(path string) (Pattern, error) {
+	if strings.Count(path, "/") >= permissions.MaxDepth {
+		return nil, fmt.Errorf("the pattern is past the limit of %d segments", permissions.MaxDepth)
+	}
+	p := strings.Split(path, "/")
+	for i, segment := range p {
+		switch {
+		case Unusable(segment):
+			return nil, fmt.Errorf(`the pattern %q has an empty, "." or ".." segment; write it as topics/a, with no "/" at either end`, path)
+		case segment == rest && i < len(p)-1:
+			return nil, fmt.Errorf("the pattern %q has %s before its end", path, rest)
+		case strings.ContainsAny(segment, "{}") && !slices.Contains([]string{anyOne, rest, self, other}, segment):
+			return nil, fmt.Errorf("the pattern %q has the unknown wildcard %q; use {any}, {self}, {other} or {...}", path, segment)
+		}
+	}
+	return p, nil
+}
+
+// Unusable reports whether a segment is one that no pattern matches.
+func Unusable(segment string) bool { return segment == "" || segment == "." || segment == ".." }
+
+func (p Pattern) String() string { return strings.Join(p, "/") }
+
+// Matches reports whether p, held by the actor with that id, reaches resource.
+func (p Pattern) Matches(resource []string, id string) bool {
+	for i, segment := range p {
+		if segment == rest {
+			return !slices.ContainsFunc(resource[i:], Unusable)
+		}
+		if i == len(resource) || !matchesOne(segment, resource[i], id) {
+			return false
+		}
+	}
+	return len(p) == len(resource)
+}
+
+func matchesOne(segment, text, id string) bool {
+	switch segment {
+	case anyOne:
+		return !Unusable(text)
+	case self:
+		return text == id && !Unusable(text)
+	case other:
+		return text != id && !Unusable(text)
+	}
+	return text == segment
+}
+
+// Covers reports whether p in the hands of giver reaches all that given would in the hands of
+// recipient. An empty recipient stands for anyone, as when a role is given something.
+func (p Pattern) Covers(given Pattern, giver, recipient string) bool {
+	for i, segment := range p {
+		if segment == rest {
+			return true
+		}
+		if i == len(given) || !coversOne(segment, given[i], giver, recipient) {
+			return false
+		}
+	}
+	return len(p) == len(given)
+}
+
+func coversOne(held, given, giver, recipient string) bool {
+	switch given {
+	case rest:
+		return false
+	case anyOne:
+		return held == anyOne
+	case other:
+		return held == anyOne || held == other && giver == recipient
+	case self:
+		return held == anyOne || recipient != "" && matchesOne(held, recipient, giver)
+	}
+	return matchesOne(held, given, giver)
+}

@@ -1,0 +1,55 @@
+package pattern_test
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"unicode/utf8"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/dsauth-go/dsauth/internal/pattern"
+	"github.com/dsauth-go/dsauth/internal/testkit"
+)
+
+func TestSegmentLimit(t *testing.T) {
+	_, err := pattern.Parse(strings.Repeat("a/", 63) + "a")
+	require.NoError(t, err)
+	for _, slashes := range []int{64, 10_000_000} {
+		path := strings.Repeat("a/", slashes) + "a"
+		used := testkit.Allocated(func() { _, err = pattern.Parse(path) })
+		assert.ErrorContains(t, err, "limit of 64 segments")
+		assert.Less(t, used, uint64(1<<20))
+	}
+}
+
+// FuzzPattern holds Matches to a regular expression, and Covers to Matches.
+func FuzzPattern(f *testing.F) {
+	f.Add("topics/{any}/{...}", "topics/{self}", "topics/bo", "ann", "bo")
+	f.Add("u/{self}", "u/{self}", "u/bo", "ann", "bo")
+	f.Add("{other}/a", "{other}/a", "ann/a", "ann", "bo")
+	f.Add("{self}", "{...}", "{any}", "{any}", "..")
+	f.Fuzz(func(t *testing.T, held, given, path, giver, recipient string) {
+		h, err := pattern.Parse(held)
+		if err != nil || giver == "" || recipient == "" {
+			return
+		}
+		resource := strings.Split(path, "/")
+		if utf8.ValidString(held+giver+path) && !strings.ContainsAny(giver, "/\uFFFD") && !slices.Contains(h, "{other}") {
+			expression := strings.NewReplacer(`/\{\.\.\.\}`, `(/[^/]+)*`, `\{any\}`, `[^/]+`, `\{self\}`, regexp.QuoteMeta(giver)).
+				Replace(regexp.QuoteMeta("/" + held))
+			if re, err := regexp.Compile("^" + expression + "$"); err == nil && !slices.ContainsFunc(resource, pattern.Unusable) {
+				require.Equal(t, re.MatchString("/"+path), h.Matches(resource, giver))
+			}
+		}
+		if slices.ContainsFunc(resource, pattern.Unusable) {
+			require.False(t, h.Matches(resource, giver))
+		}
+		g, err := pattern.Parse(given)
+		if err == nil && g.Matches(resource, recipient) && (h.Covers(g, giver, recipient) || h.Covers(g, giver, "")) {
+			require.True(t, h.Matches(resource, giver))
+		}
+	})
+}

@@ -1,0 +1,234 @@
+package roles
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+// A Manager changes a [Directory]. Each change is whole or not at all, and shows when the call returns.
+// A refusal wraps [permissions.ErrNotAuthorized], [permissions.ErrNotFound] or [permissions.ErrInvalid].
+type Manager struct {
+	author ledger.Author
+}
+
+// Operator returns the Manager that may do anything. Never use it on a user's word.
+func (d *Directory) Operator() Manager { return Manager{d.ledger().Operator("")} }
+
+// As returns the Manager that acts for actor. The checker, which must have d among its rules,
+// must allow it create or delete on the entry's path:
+//
+//	auth/roles/ROLE              auth/roles/ROLE/rights/CAP
+//	auth/tools/ID                auth/tools/ID/rights/CAP
+//	auth/users/ID/roles/ROLE     auth/users/ID/rights/CAP
+//
+// It can give only what the actor holds in d, and for no longer. A restricted token can give nothing.
+func (d *Directory) As(checker *permissions.Checker, actor permissions.Actor) Manager {
+	return Manager{d.ledger().As(checker, actor)}
+}
+
+// change makes a change that needs op on the entry's path.
+func (m Manager) change(ctx context.Context, summary, op string, path []string, plan func(*ledger.Draft) error) error {
+	return m.author.Change(ctx, summary, func(d *ledger.Draft) error {
+		if err := need(ctx, d, op, path); err != nil {
+			return err
+		}
+		return plan(d)
+	})
+}
+
+func need(ctx context.Context, d *ledger.Draft, op string, path []string) error {
+	if err := d.Need(ctx, op, path...); err != nil {
+		return fmt.Errorf("%w on %q", err, strings.Join(path, "/"))
+	}
+	return nil
+}
+
+// CreateRole makes a role, with any capabilities given.
+func (m Manager) CreateRole(ctx context.Context, name string, capabilities ...Capability) error {
+	h := Role(name)
+	return m.change(ctx, "create "+h.String()+describe(capabilities), Create, h.path(), func(d *ledger.Draft) error {
+		if d.Roles[name] != nil {
+			return ledger.Invalidf("the %v already exists", h)
+		}
+		d.Put(h.kind, name, "", "")
+		return grantAll(ctx, d, h, capabilities)
+	})
+}
+
+// DeleteRole deletes a role, with its capabilities and assignments.
+func (m Manager) DeleteRole(ctx context.Context, name string) error {
+	h := Role(name)
+	return m.change(ctx, "delete "+h.String(), Delete, h.path(), func(d *ledger.Draft) error {
+		role, err := d.Role(name)
+		if err != nil {
+			return err
+		}
+		for id := range role.Members {
+			d.Delete(ledger.KindAssignment, id, name)
+		}
+		revokeAll(d, h, role.Capabilities)
+		d.Delete(h.kind, name, "")
+		return nil
+	})
+}
+
+// AddTool makes id a tool, with any capabilities given. It must never have been a user or a tool.
+func (m Manager) AddTool(ctx context.Context, id string, capabilities ...Capability) error {
+	h := Tool(id)
+	return m.change(ctx, "add "+h.String()+describe(capabilities), Create, h.path(), func(d *ledger.Draft) error {
+		switch a := d.Accounts[id]; {
+		case id == "root", a != nil && !a.Tool:
+			return ledger.Invalidf("%q is a user, and cannot become a tool", id)
+		case a != nil && a.Retired:
+			return ledger.Invalidf("the %v was removed; choose another id, or its old tokens would work again", h)
+		case a != nil:
+			return ledger.Invalidf("the %v already exists", h)
+		}
+		d.Put(h.kind, id, "", "")
+		return grantAll(ctx, d, h, capabilities)
+	})
+}
+
+// RemoveTool leaves a tool able to do nothing at all, for good.
+func (m Manager) RemoveTool(ctx context.Context, id string) error {
+	h := Tool(id)
+	return m.change(ctx, "remove "+h.String(), Delete, h.path(), func(d *ledger.Draft) error {
+		tool, err := d.Tool(id)
+		if err != nil {
+			return err
+		}
+		revokeAll(d, h, tool.Capabilities)
+		d.Put(h.kind, id, "", ledger.Retired)
+		return nil
+	})
+}
+
+// Grant gives h a capability. It is an error if h has a different one under that id.
+func (m Manager) Grant(ctx context.Context, h Holder, c Capability) error {
+	return m.change(ctx, "grant to "+h.String()+describe([]Capability{c}), Create, h.path("rights", c.ID), func(d *ledger.Draft) error {
+		held, err := d.Capabilities(h.capabilityKind(), h.name)
+		if err != nil {
+			return err
+		}
+		if at, found := ledger.FindCapability(*held, c.ID); found && (*held)[at].Value() != c.Op+" "+c.Path {
+			return ledger.Invalidf("the %v already has another capability %q; revoke that first", h, c.ID)
+		}
+		if h.kind == ledger.KindUser {
+			if _, err := d.PutUser(h.name); err != nil {
+				return err
+			}
+		}
+		return grant(d, h, c)
+	})
+}
+
+// Revoke takes the capability with that id from h.
+func (m Manager) Revoke(ctx context.Context, h Holder, id string) error {
+	return m.change(ctx, fmt.Sprintf("revoke from %v: %q", h, id), Delete, h.path("rights", id), func(d *ledger.Draft) error {
+		held, err := d.Capabilities(h.capabilityKind(), h.name)
+		if err != nil {
+			return err
+		}
+		if _, found := ledger.FindCapability(*held, id); !found {
+			return ledger.NotFoundf("the %v has no capability %q", h, id)
+		}
+		d.Delete(h.capabilityKind(), h.name, id)
+		return nil
+	})
+}
+
+// Assign gives a user a role until expires, or for good if that is zero. If the user has the role
+// already, the expiry changes; to bring it forward, an actor needs delete as well as create.
+func (m Manager) Assign(ctx context.Context, user, role string, expires time.Time) error {
+	summary, path := fmt.Sprintf("assign role %q to user %q", role, user), User(user).path("roles", role)
+	if !expires.IsZero() {
+		summary += " until " + expires.UTC().Format(time.RFC3339)
+	}
+	return m.change(ctx, summary, Create, path, func(d *ledger.Draft) error {
+		r, err := d.Role(role)
+		if err != nil {
+			return err
+		}
+		account, err := d.PutUser(user)
+		if err != nil {
+			return err
+		}
+		if !expires.IsZero() && (!expires.After(d.Ledger().Now()) || expires.UTC().Year() > 9999) {
+			return ledger.Invalidf("the expiry must lie between now and the year 9999")
+		}
+		if old := account.Assignment(r); old != nil && !outlasts(expires, old.Expires) {
+			if err := need(ctx, d, Delete, path); err != nil {
+				return err
+			}
+		}
+		d.Put(ledger.KindAssignment, user, role, ledger.FormatTime(expires))
+		return mayAssign(d, r, user, expires)
+	})
+}
+
+// Unassign takes a role from a user.
+func (m Manager) Unassign(ctx context.Context, user, role string) error {
+	summary := fmt.Sprintf("unassign role %q from user %q", role, user)
+	return m.change(ctx, summary, Delete, User(user).path("roles", role), func(d *ledger.Draft) error {
+		r, err := d.Role(role)
+		if err != nil {
+			return err
+		}
+		if r.Members[user] == nil {
+			return ledger.NotFoundf("the user %q does not have the role %q", user, role)
+		}
+		d.Delete(ledger.KindAssignment, user, role)
+		return nil
+	})
+}
+
+func grant(d *ledger.Draft, h Holder, c Capability) error {
+	parsed, err := ledger.NewCapability(c.ID, c.Op, c.Path)
+	if err != nil {
+		return err
+	}
+	recipient := h.name
+	if h.kind == ledger.KindRole {
+		recipient = "" // anyone may come to have the role
+	}
+	d.Put(h.capabilityKind(), h.name, c.ID, parsed.Value())
+	return mayGive(d, parsed, recipient, time.Time{})
+}
+
+// grantAll gives a new holder its first capabilities.
+func grantAll(ctx context.Context, d *ledger.Draft, h Holder, capabilities []Capability) error {
+	seen := map[string]bool{}
+	for _, c := range capabilities {
+		if seen[c.ID] {
+			return ledger.Invalidf("two capabilities have the id %q", c.ID)
+		}
+		seen[c.ID] = true
+		if err := need(ctx, d, Create, h.path("rights", c.ID)); err != nil {
+			return err
+		}
+		if err := grant(d, h, c); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func revokeAll(d *ledger.Draft, h Holder, capabilities []ledger.Capability) {
+	for _, c := range slices.Backward(capabilities) {
+		d.Delete(h.capabilityKind(), h.name, c.ID)
+	}
+}
+
+func describe(capabilities []Capability) string {
+	var text strings.Builder
+	for _, c := range capabilities {
+		fmt.Fprintf(&text, ": %q = %s %s", c.ID, c.Op, c.Path)
+	}
+	return text.String()
+}
