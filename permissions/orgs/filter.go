@@ -1,0 +1,84 @@
+package orgs
+
+import (
+	"context"
+	"slices"
+
+	"github.com/dsauth-go/dsauth/internal/jsonval"
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+// A Filter says which datasets a search may show, in terms that the app's own query can use.
+// The zero Filter shows none.
+type Filter struct {
+	// Organization, unless empty, must own the dataset.
+	Organization string
+
+	// Public and Private say whether datasets of each kind are shown.
+	Public, Private bool
+
+	// IDs, unless empty, must include the dataset's. A token can be restricted to some datasets.
+	IDs []string
+}
+
+// Matches reports whether f shows a dataset. It is what a query built from f must do.
+func (f Filter) Matches(id string, d Dataset) bool {
+	return (f.Organization == "" || f.Organization == d.Organization) &&
+		(f.Public && !d.Private || f.Private && d.Private) &&
+		(len(f.IDs) == 0 || slices.Contains(f.IDs, id))
+}
+
+// A probe is the made-up dataset that Filter asks the checker about.
+type probe struct {
+	id string
+	Dataset
+}
+
+type probeKey struct{}
+
+// Filter returns what actor's search may show: public datasets in a general search, where
+// organization is empty, and within an organization its private ones too, for those who may view them.
+//
+// It asks the checker about a made-up public dataset and a private one, so restrictions, vetoes
+// and overrides all count. Their id is "", or the first of IDs. What a rule or an override says of
+// one particular dataset is beyond a Filter: the app adds that to its query.
+func (r *Rule) Filter(ctx context.Context, checker *permissions.Checker, actor permissions.Actor, organization string) (Filter, error) {
+	f := Filter{Organization: organization, IDs: listedIDs(actor["_r"])}
+	id := ""
+	if len(f.IDs) > 0 {
+		id = f.IDs[0] // the checker would refuse any id that is not listed
+	}
+	ask := func(private bool) (bool, error) {
+		ctx := context.WithValue(ctx, probeKey{}, &probe{id, Dataset{Organization: organization, Private: private}})
+		why, err := checker.Explain(ctx, actor, ViewDataset, id)
+		return why.Allowed, err
+	}
+	var err error
+	if f.Public, err = ask(false); err == nil && organization != "" {
+		f.Private, err = ask(true)
+	}
+	if err != nil {
+		return Filter{}, err
+	}
+	return f, nil
+}
+
+// listedIDs returns the first segments under which restrictions list view-dataset,
+// and nil if they list it for all.
+func listedIDs(restrictions any) (ids []string) {
+	if restrictions == nil {
+		return nil
+	}
+	var r permissions.Restrictions
+	data, err := jsonval.Encode(restrictions)
+	if err != nil || jsonval.DecodeInto(data, &r) != nil || slices.Contains(r.All, ViewDataset) {
+		return nil
+	}
+	for id, actions := range r.Databases {
+		if slices.Contains(actions, ViewDataset) {
+			ids = append(ids, id)
+		}
+	}
+	slices.Sort(ids)
+	return ids
+}
