@@ -1,0 +1,189 @@
+package middleware
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/dsauth-go/dsauth/internal/jsonval"
+	"github.com/dsauth-go/dsauth/permissions"
+	"github.com/dsauth-go/dsauth/token"
+)
+
+// An Authenticator is one of the app's own ways in, such as an API key or a proxy's header.
+// It returns nil, nil for a request that is not its business. An error that wraps
+// [permissions.ErrNotAuthorized] is a bad credential and gives 401; any other gives a 5xx.
+type Authenticator func(*http.Request) (permissions.Actor, error)
+
+// Authenticate refuses cross-origin writes and bad tokens, and puts the [Actor] in the context.
+// It lets anonymous requests through. [Auth.Handler] also serves the pages.
+func (a *Auth) Authenticate(next http.Handler) http.Handler {
+	return a.guard(func(*http.Request) error { return nil })(next)
+}
+
+// admit authenticates a request once, however many guards it passes.
+func (a *Auth) admit(w http.ResponseWriter, r *http.Request) (*http.Request, error) {
+	earlier := identityOf(r.Context())
+	if earlier != nil && earlier.auth == a {
+		return r, nil
+	}
+	header := w.Header()
+	header["Vary"] = append(header["Vary"], "Cookie, Authorization")
+
+	id := &identity{auth: a} // what another Auth found counts for nothing here
+	err := a.checkOrigin(r)
+	switch {
+	case err != nil:
+	case earlier != nil && earlier.auth == nil:
+		id.actor = earlier.actor
+	default:
+		err = a.identify(r, id)
+	}
+	if err != nil {
+		*id = identity{} // a response that is refused shows no actor
+	} else if id.actor != nil {
+		makePrivate(header)
+	}
+	return r.WithContext(context.WithValue(r.Context(), identityKey{}, id)), err
+}
+
+// makePrivate keeps shared caches from storing the response, and keeps any other directive.
+func makePrivate(header http.Header) {
+	directives := "private"
+	for _, line := range header["Cache-Control"] {
+		for directive := range strings.SplitSeq(line, ",") {
+			directive = strings.TrimSpace(directive)
+			name, _, _ := strings.Cut(strings.ToLower(directive), "=")
+			if !slices.Contains([]string{"", "public", "private", "s-maxage"}, name) {
+				directives += ", " + directive
+			}
+		}
+	}
+	header["Cache-Control"] = []string{directives}
+}
+
+func (a *Auth) checkOrigin(r *http.Request) error {
+	if a.config.InsecureAllowCrossOrigin || a.csrf.Check(r) == nil {
+		return nil
+	}
+	if bearer(r) != "" && len(r.Header["Cookie"]) == 0 {
+		return nil // a browser adds neither by itself
+	}
+	return &refusal{http.StatusForbidden, "a write from another origin is refused", permissions.ErrNotAuthorized}
+}
+
+// bearer returns the request's Bearer token: one of ours if there is one, else any.
+func bearer(r *http.Request) (text string) {
+	for _, line := range r.Header["Authorization"] {
+		const scheme = "bearer"
+		if len(line) <= len(scheme) || !strings.EqualFold(line[:len(scheme)], scheme) {
+			continue
+		}
+		if rest := line[len(scheme):]; rest[0] == ' ' || rest[0] == '\t' {
+			if text = strings.TrimSpace(rest); strings.HasPrefix(text, token.Prefix) {
+				break
+			}
+		}
+	}
+	return text
+}
+
+func (a *Auth) identify(r *http.Request, id *identity) (err error) {
+	if text := bearer(r); strings.HasPrefix(text, token.Prefix) {
+		id.actor, err = a.tokenActor(r, text)
+		return err
+	}
+	actor, err := a.appActor(r)
+	if actor == nil && err == nil {
+		var c permissions.Credential
+		c, id.encrypted, err = a.readCookie(r)
+		actor = c.Actor
+	}
+	if actor == nil || err != nil {
+		return err
+	}
+	if id.actor, err = a.complete(r.Context(), actor); id.actor == nil && err == nil {
+		a.emit(r, Event{Kind: EventRejected, Actor: actor, Err: errActorRejected})
+	}
+	return err
+}
+
+var errActorRejected = errors.New("the app rejects this actor")
+
+func (a *Auth) tokenActor(r *http.Request, text string) (permissions.Actor, error) {
+	reject := func(actor permissions.Actor, why error) (permissions.Actor, error) {
+		a.emit(r, Event{Kind: EventRejected, Actor: actor, Err: why})
+		return nil, &refusal{http.StatusUnauthorized, why.Error(), why}
+	}
+	settings := a.checker.Settings()
+	if settings.DisableTokens {
+		return reject(nil, errTokensOff)
+	}
+	c, err := a.tokens.Verify(text, a.config.Now(), settings.MaxTokenTTL)
+	if err != nil {
+		return reject(nil, err)
+	}
+	if gone, err := a.revoked(r.Context(), c); err != nil {
+		return nil, failure(err)
+	} else if gone {
+		return reject(c.Actor, errors.New("token: revoked"))
+	}
+	actor, err := a.complete(r.Context(), c.Actor)
+	if actor == nil && err == nil {
+		return reject(c.Actor, errActorRejected)
+	}
+	return actor, err
+}
+
+var errTokensOff = errors.New("signed tokens are switched off")
+
+func (a *Auth) appActor(r *http.Request) (permissions.Actor, error) {
+	for _, authenticate := range a.config.Authenticators {
+		switch actor, err := authenticate(r); {
+		case errors.Is(err, permissions.ErrNotAuthorized):
+			a.emit(r, Event{Kind: EventRejected, Err: err})
+			return nil, &refusal{http.StatusUnauthorized, "bad credentials", err}
+		case err != nil:
+			return nil, failure(err)
+		case len(actor) > 0:
+			return actor, nil
+		}
+	}
+	return nil, nil
+}
+
+// complete applies Config.CompleteActor. It returns nil for an actor that is rejected.
+func (a *Auth) complete(ctx context.Context, actor permissions.Actor) (permissions.Actor, error) {
+	if a.config.CompleteActor == nil || actor == nil {
+		return actor, nil
+	}
+	var kept permissions.Actor
+	for _, key := range [...]string{"token", "token_expires", "_r"} {
+		value, ok := actor[key]
+		if !ok {
+			continue
+		}
+		if key == "_r" {
+			value, _ = jsonval.Normalize(value) // a deep copy; nil, which permits nothing, if that fails
+		}
+		if kept == nil {
+			kept = permissions.Actor{}
+		}
+		kept[key] = value
+	}
+	completed, err := a.config.CompleteActor(ctx, actor)
+	switch {
+	case err != nil && !errors.Is(err, permissions.ErrNotAuthorized):
+		return nil, failure(fmt.Errorf("Config.CompleteActor: %w", err))
+	case err != nil, len(completed) == 0:
+		return nil, nil
+	case kept != nil:
+		completed = maps.Clone(completed) // the app may have returned a map that it shares
+		maps.Copy(completed, kept)
+	}
+	return completed, nil
+}

@@ -1,0 +1,39 @@
+package middleware
+
+import (
+	"context"
+
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+type identityKey struct{}
+
+// An identity is the outcome of authenticating a request.
+type identity struct {
+	actor     permissions.Actor
+	auth      *Auth // the one that did it, or nil after WithActor
+	encrypted bool  // the actor is from a cookie that the browser cannot read
+}
+
+func identityOf(ctx context.Context) *identity {
+	id, _ := ctx.Value(identityKey{}).(*identity)
+	return id
+}
+
+// Actor returns who makes the request. It is nil if they are anonymous,
+// or if neither [Auth.Authenticate] nor a guard has run.
+func Actor(ctx context.Context) permissions.Actor {
+	if id := identityOf(ctx); id != nil {
+		return id.actor
+	}
+	return nil
+}
+
+// WithActor returns a context in which actor, just as given, makes the request, whatever
+// credentials it carries. It is for tests.
+func WithActor(ctx context.Context, actor permissions.Actor) context.Context {
+	if len(actor) == 0 {
+		actor = nil
+	}
+	return context.WithValue(ctx, identityKey{}, &identity{actor: actor})
+}

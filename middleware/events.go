@@ -1,0 +1,42 @@
+package middleware
+
+import (
+	"net/http"
+
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+// An EventKind says what happened.
+type EventKind string
+
+// The kinds of event. More may be added.
+const (
+	EventSignIn       EventKind = "sign-in"
+	EventSignOut      EventKind = "sign-out"
+	EventTokenCreated EventKind = "token-created"
+	EventRevoked      EventKind = "revoked"  // a token, or all of an actor's credentials, on one of the pages
+	EventRejected     EventKind = "rejected" // a cookie, token or root link that is bad, expired or revoked
+	EventDenied       EventKind = "denied"
+)
+
+// An Event is something that an audit log may want. It never holds a credential.
+type Event struct {
+	Kind  EventKind
+	Actor permissions.Actor
+
+	// Action and Resource are set when a guard that names an action denies.
+	Action   string
+	Resource permissions.Resource
+
+	// Err says what was rejected or denied.
+	Err error
+}
+
+func (a *Auth) emit(r *http.Request, e Event) {
+	if e.Kind == EventRejected {
+		a.config.Logger.DebugContext(r.Context(), "dsauth: credential rejected", "error", e.Err)
+	}
+	if a.config.OnEvent != nil {
+		a.config.OnEvent(r, e)
+	}
+}

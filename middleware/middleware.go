@@ -1,0 +1,186 @@
+// Package middleware finds out who makes a request, guards handlers by what they may do,
+// and serves the pages under /-/.
+//
+// The actor comes from a Bearer dstok_ token, else from the app's own authenticators, else from the
+// ds_actor cookie. Every middleware here is a plain func(http.Handler) http.Handler, and none wraps
+// the ResponseWriter.
+//
+// The package does not check passwords or limit rates, and it protects only what is behind a guard.
+// Its CSRF protection covers writes, so a GET must not change anything.
+package middleware
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"html/template"
+	"io"
+	"log/slog"
+	"net/http"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/dsauth-go/dsauth/cookie"
+	"github.com/dsauth-go/dsauth/permissions"
+	"github.com/dsauth-go/dsauth/token"
+)
+
+// Config describes an [Auth]. Only Secret is required. Printing or logging a Config shows none of it.
+type Config struct {
+	// Secret signs cookies and tokens. Whoever has it can be anyone. `dsauth secret` makes one.
+	Secret string `json:"-"`
+
+	// OldSecrets no longer sign, but what they signed is still accepted.
+	OldSecrets []string `json:"-"`
+
+	Permissions permissions.Config
+	Cookie      CookieConfig
+
+	// BasePath is where the app is served, as the browser sees it. The default is "/".
+	BasePath string
+
+	// LoginURL is where a denied anonymous browser is sent, with "?next=". A path is taken to lie
+	// under BasePath. By default there is none, and the browser gets 403.
+	LoginURL string
+
+	// TrustedOrigins, such as "https://admin.example.com", may write from another origin.
+	TrustedOrigins []string
+
+	// InsecureAllowCrossOrigin switches the CSRF protection off.
+	InsecureAllowCrossOrigin bool
+
+	// Authenticators are asked in order, after the token and before the cookie.
+	Authenticators []Authenticator
+
+	// CompleteActor sees every authenticated actor, and returns it completed, or nil to reject it.
+	// A token carries only an id, so this is where roles are looked up. It cannot drop or change
+	// "token", "token_expires" or "_r". It should keep the id, which revocations go by.
+	CompleteActor func(context.Context, permissions.Actor) (permissions.Actor, error)
+
+	// Revocations lets cookies and tokens be taken back. Without it, a copy works until it expires.
+	Revocations Revocations
+
+	// Resources lists the app's resources that an action applies to, whoever asks, in a stable order.
+	// The token form and /-/allowed show those that the actor may see.
+	Resources func(ctx context.Context, action string) ([]permissions.Resource, error)
+
+	// OnEvent hears of sign-ins, sign-outs, tokens and denials, before the response is written.
+	OnEvent func(*http.Request, Event)
+
+	// ErrorHandler replaces the kit's error pages and JSON errors.
+	ErrorHandler func(http.ResponseWriter, *http.Request, Refusal)
+
+	// Style is CSS that is added to the pages' own.
+	Style string
+
+	// Layout replaces the HTML around every page. It is executed with a [Page].
+	Layout *template.Template
+
+	// Logger also serves Permissions, unless that has its own. The default is [slog.Default].
+	Logger *slog.Logger
+
+	// Now is the clock, for tests to replace. The default is [time.Now].
+	Now func() time.Time
+}
+
+const hiddenConfig = "middleware.Config{hidden}"
+
+// Format keeps the secrets out of anything printed.
+func (Config) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, hiddenConfig) }
+
+// LogValue keeps the secrets out of anything logged.
+func (Config) LogValue() slog.Value { return slog.StringValue(hiddenConfig) }
+
+// An Auth authenticates requests and makes guards. It is safe for concurrent use.
+type Auth struct {
+	config    Config // without the secrets
+	checker   *permissions.Checker
+	cookies   *cookie.Codec
+	tokens    *token.Codec
+	csrf      *http.CrossOriginProtection
+	look      look
+	rootToken atomic.Pointer[string] // nil once spent, or if root is off
+}
+
+// New checks cfg as a whole and returns its Auth.
+func New(cfg Config) (*Auth, error) {
+	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
+	cfg.Permissions.Logger = cmp.Or(cfg.Permissions.Logger, cfg.Logger)
+	cfg.Authenticators = slices.Clone(cfg.Authenticators)
+	if cfg.Now == nil {
+		cfg.Now = time.Now
+	}
+	a := &Auth{csrf: http.NewCrossOriginProtection(), look: newLook(cfg.Style, cfg.Layout)}
+	if err := a.configure(&cfg); err != nil {
+		return nil, err
+	}
+	if cfg.Permissions.Root {
+		a.rootToken.Store(new(newRootToken()))
+	}
+	cfg.Secret, cfg.OldSecrets = "", nil
+	a.config = cfg
+	return a, nil
+}
+
+func (a *Auth) configure(cfg *Config) error {
+	bad := func(field string, err error) error { return fmt.Errorf("middleware: Config.%s: %w", field, err) }
+
+	signer, err := cookie.NewSigner(cfg.Secret, cfg.Logger)
+	if err != nil {
+		return bad("Secret", err)
+	}
+	older := make([]*cookie.Signer, len(cfg.OldSecrets))
+	for i, secret := range cfg.OldSecrets {
+		if older[i], err = cookie.NewSigner(secret, cfg.Logger); err != nil {
+			return bad(fmt.Sprintf("OldSecrets[%d]", i), err)
+		}
+	}
+	a.cookies, a.tokens = cookie.NewCodec(signer, older...), token.NewCodec(signer, older...)
+
+	if err := cfg.Cookie.complete(); err != nil {
+		return bad("Cookie", err)
+	}
+	if cfg.BasePath, err = cleanBasePath(cfg.BasePath); err != nil {
+		return bad("BasePath", err)
+	}
+	if cfg.LoginURL, err = cleanLoginURL(cfg.LoginURL, cfg.BasePath); err != nil {
+		return bad("LoginURL", err)
+	}
+	for _, origin := range cfg.TrustedOrigins {
+		if err := a.csrf.AddTrustedOrigin(origin); err != nil {
+			return bad("TrustedOrigins", err)
+		}
+	}
+	if i := slices.IndexFunc(cfg.Authenticators, func(f Authenticator) bool { return f == nil }); i >= 0 {
+		return fmt.Errorf("middleware: Config.Authenticators[%d] is nil", i)
+	}
+	if a.checker, err = permissions.New(cfg.Permissions); err != nil {
+		return bad("Permissions", err)
+	}
+	return nil
+}
+
+// Checker returns the checker that the guards use, for checks inside handlers and for reloading.
+func (a *Auth) Checker() *permissions.Checker { return a.checker }
+
+// TemplateFuncs returns two functions for html/template, which both take the request:
+//
+//	{{with actor .Request}}Hello, {{.Name}}{{end}}
+//	{{if check_access .Request "insert-row" "docs" "reports"}}<button>Add</button>{{end}}
+//
+// A check that fails, unlike one that denies, stops the template.
+func (a *Auth) TemplateFuncs() template.FuncMap {
+	return template.FuncMap{
+		"actor": func(r *http.Request) permissions.Actor { return Actor(r.Context()) },
+		"check_access": func(r *http.Request, action string, resource ...string) (bool, error) {
+			return a.may(r, action, resource...)
+		},
+	}
+}
+
+// may asks what to show on a page. It stays out of the recent checks, which a list would flood.
+func (a *Auth) may(r *http.Request, action string, resource ...string) (bool, error) {
+	why, err := a.checker.Explain(r.Context(), Actor(r.Context()), action, resource...)
+	return why.Allowed, err
+}

@@ -1,0 +1,114 @@
+package middleware
+
+import (
+	"errors"
+	"mime"
+	"net/http"
+	"slices"
+	"strings"
+)
+
+const maxBody = 1 << 20
+
+// A page answers a request that has been admitted and whose form has been read.
+type page struct {
+	serve   func(*Auth, http.ResponseWriter, *http.Request) error
+	methods []string
+}
+
+var (
+	get       = []string{http.MethodGet, http.MethodHead}
+	getOrPost = []string{http.MethodGet, http.MethodHead, http.MethodPost}
+)
+
+var pages = map[string]page{
+	"auth-token":       {(*Auth).authTokenPage, []string{http.MethodGet}}, // a HEAD must not spend the link
+	"logout":           {(*Auth).logoutPage, getOrPost},
+	"actor":            {(*Auth).actorPage, get},
+	"actor.json":       {(*Auth).actorPage, get},
+	"create-token":     {(*Auth).createTokenPage, getOrPost},
+	"permissions":      {(*Auth).permissionsPage, getOrPost},
+	"check.json":       {(*Auth).checkPage, get},
+	"allow-debug":      {(*Auth).allowDebugPage, getOrPost},
+	"allow-debug.json": {(*Auth).allowDebugPage, getOrPost},
+	"allowed":          {(*Auth).allowedPage, get},
+	"allowed.json":     {(*Auth).allowedPage, get},
+	"style.css":        {(*Auth).stylePage, get},
+}
+
+// Handler is [Auth.Authenticate], and also serves the kit's pages under /-/.
+// It finds them whether or not the base path has been stripped. All other paths go to next.
+func (a *Auth) Handler(next http.Handler) http.Handler {
+	app := a.Authenticate(next)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		local, ok := strings.CutPrefix(r.URL.Path, a.config.BasePath)
+		if !ok {
+			local = strings.TrimPrefix(r.URL.Path, "/")
+		}
+		if name, ok := strings.CutPrefix(local, "-/"); ok && pages[name].serve != nil {
+			a.servePage(w, r, name)
+		} else {
+			app.ServeHTTP(w, r)
+		}
+	})
+}
+
+func (a *Auth) servePage(w http.ResponseWriter, r *http.Request, name string) {
+	p := pages[name]
+	r, err := a.admit(w, r)
+	a.protect(w)
+	switch {
+	case err != nil:
+		if name == "logout" && r.Method == http.MethodPost && refusalOf(err).Status >= http.StatusInternalServerError {
+			a.clearCookie(w, r) // a store that is down must not keep a shared computer signed in
+		}
+	case !slices.Contains(p.methods, r.Method):
+		w.Header().Set("Allow", strings.Join(p.methods, ", "))
+		err = &refusal{Status: http.StatusMethodNotAllowed, Message: "this page takes " + strings.Join(p.methods, ", ")}
+	default:
+		if err = readForm(w, r); err == nil && name != "logout" { // whatever was posted, logging out is right
+			err = requireForm(r)
+		}
+		if err == nil {
+			err = p.serve(a, w, r)
+		}
+	}
+	if err != nil {
+		a.Error(w, r, err)
+	}
+}
+
+// readForm fills r.Form from the query, and from the body if that is a form.
+func readForm(w http.ResponseWriter, r *http.Request) error {
+	if r.Body == nil {
+		r.Body = http.NoBody
+	}
+	r.Body = http.MaxBytesReader(w, r.Body, maxBody)
+	err := r.ParseForm()
+	if err == nil && contentType(r) == "multipart/form-data" {
+		if err = r.ParseMultipartForm(maxBody); err == nil && len(r.MultipartForm.File) > 0 { //nolint:gosec // bounded above
+			return badRequest("this page takes no files")
+		}
+	}
+	_, tooLarge := errors.AsType[*http.MaxBytesError](err)
+	switch {
+	case tooLarge || r.ContentLength > maxBody:
+		return &refusal{Status: http.StatusRequestEntityTooLarge, Message: "the body is past the limit of 1 MiB"}
+	case err != nil:
+		return badRequest("the form or the query cannot be read")
+	}
+	return nil
+}
+
+// requireForm refuses a body that readForm passed over, which would look like an empty form.
+func requireForm(r *http.Request) error {
+	if r.Method == http.MethodPost && r.ContentLength != 0 && r.MultipartForm == nil && contentType(r) != "application/x-www-form-urlencoded" {
+		return badRequest("this page takes a form, as application/x-www-form-urlencoded")
+	}
+	return nil
+}
+
+func contentType(r *http.Request) string {
+	mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
+	return mediaType
+}

@@ -1,0 +1,91 @@
+package middleware
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/dsauth-go/dsauth/internal/pattern"
+	"github.com/dsauth-go/dsauth/permissions"
+	"github.com/dsauth-go/dsauth/permissions/roles"
+)
+
+// An ExistsFunc tells [Auth.RequirePath] whether the target of a PUT is already there.
+type ExistsFunc func(*http.Request, permissions.Resource) (bool, error)
+
+// RequirePath guards everything under prefix, such as "/board/", with the ops of package roles.
+// The resource is the rest of the path, and the op comes from the method: GET and HEAD read,
+// POST creates, PATCH modifies and DELETE deletes. PUT creates or modifies, as exists says,
+// and needs both if exists is nil.
+//
+// It refuses other methods, paths outside prefix, and a segment that is empty, "." or "..", or that
+// holds "/" or "\" once decoded. So guard and handler cannot read one path in two ways.
+// It panics if the checker lacks the ops.
+func (a *Auth) RequirePath(prefix string, exists ExistsFunc) func(http.Handler) http.Handler {
+	for _, op := range []string{roles.Read, roles.Create, roles.Modify, roles.Delete} {
+		if declared, err := a.checker.Action(op); err != nil || declared.Depth != permissions.AnyDepth {
+			panic("middleware: RequirePath needs a roles.Directory among Config.Permissions.Rules")
+		}
+	}
+	start := strings.FieldsFunc(prefix, func(r rune) bool { return r == '/' })
+	return a.guard(func(r *http.Request) error {
+		resource, err := pathResource(r.URL.EscapedPath(), start)
+		if err != nil {
+			return err
+		}
+		switch r.Method {
+		case http.MethodGet, http.MethodHead:
+			return a.check(r, roles.Read, resource)
+		case http.MethodPost:
+			return a.check(r, roles.Create, resource)
+		case http.MethodPatch:
+			return a.check(r, roles.Modify, resource)
+		case http.MethodDelete:
+			return a.check(r, roles.Delete, resource)
+		case http.MethodPut:
+			return a.checkPut(r, resource, exists)
+		}
+		return deniedf("this method has no op")
+	})
+}
+
+func (a *Auth) checkPut(r *http.Request, resource permissions.Resource, exists ExistsFunc) error {
+	if exists == nil {
+		if err := a.check(r, roles.Create, resource); err != nil {
+			return err
+		}
+		return a.check(r, roles.Modify, resource)
+	}
+	there, err := exists(r, slices.Clone(resource))
+	switch {
+	case err != nil:
+		return failure(err)
+	case there:
+		return a.check(r, roles.Modify, resource)
+	}
+	return a.check(r, roles.Create, resource)
+}
+
+// pathResource splits an escaped path and decodes each segment, as http.ServeMux does.
+func pathResource(escaped string, prefix []string) (permissions.Resource, error) {
+	escaped, rooted := strings.CutPrefix(escaped, "/")
+	segments := strings.SplitN(escaped, "/", len(prefix)+permissions.MaxDepth+1)
+	if len(segments) > len(prefix)+permissions.MaxDepth {
+		return nil, deniedf("the path is past the limit of %d segments", permissions.MaxDepth)
+	}
+	if len(segments) == len(prefix)+1 && segments[len(prefix)] == "" {
+		segments = segments[:len(prefix)] // the prefix itself, with its slash
+	}
+	for i := range segments {
+		var err error
+		segments[i], err = url.PathUnescape(segments[i])
+		if err != nil || pattern.Unusable(segments[i]) || strings.ContainsAny(segments[i], `/\`) {
+			return nil, deniedf("a segment of the path is empty, is dots, or holds a slash")
+		}
+	}
+	if !rooted || len(segments) < len(prefix) || !slices.Equal(segments[:len(prefix)], prefix) {
+		return nil, deniedf("the path lies outside the guard's prefix")
+	}
+	return segments[len(prefix):], nil
+}

@@ -1,0 +1,114 @@
+package middleware
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+// maxChoices is how many resources the token form shows before it asks for a filter.
+const maxChoices = 2000
+
+// tokenChoices are the checkboxes of the token form.
+type tokenChoices struct {
+	All           choice
+	Shown, Hidden int
+}
+
+// A choice is everything, a first segment, or a second, with the actions that can be listed for it.
+type choice struct {
+	Name     string
+	Boxes    []checkbox
+	Children []*choice
+	Open     bool // it has a tick, or was searched for
+
+	byName map[string]*choice
+}
+
+type checkbox struct {
+	Field, Action, Requires string
+	Checked                 bool
+}
+
+// viewedBy has the built-in actions, each with the one that says whether its resource can be seen.
+// A resource of any other action is offered to those who may perform that action.
+var viewedBy = map[string]string{
+	permissions.ViewDatabaseDownload: permissions.ViewDatabase,
+	permissions.ExecuteSQL:           permissions.ViewDatabase,
+	permissions.CreateTable:          permissions.ViewDatabase,
+	permissions.InsertRow:            permissions.ViewTable,
+	permissions.UpdateRow:            permissions.ViewTable,
+	permissions.DeleteRow:            permissions.ViewTable,
+	permissions.AlterTable:           permissions.ViewTable,
+	permissions.DropTable:            permissions.ViewTable,
+}
+
+func (a *Auth) tokenChoices(r *http.Request, filter string) (tokenChoices, error) {
+	var choices tokenChoices
+	for _, action := range a.checker.Actions() {
+		choices.All.offer(r, action, nil)
+		resources, err := a.resources(r, action)
+		if err != nil {
+			return choices, err
+		}
+		for _, resource := range resources {
+			if len(resource) == 0 {
+				continue
+			}
+			visible, err := a.mayListed(r, cmp.Or(viewedBy[action.Name], action.Name), resource)
+			if err != nil {
+				return choices, err
+			}
+			at := &choices.All
+			for depth := 1; visible && depth <= min(2, len(resource)); depth++ {
+				at = at.child(resource[depth-1])
+				at.offer(r, action, resource[:depth])
+			}
+		}
+	}
+	choices.narrow(&choices.All, "", strings.ToLower(strings.TrimSpace(filter)))
+	return choices, nil
+}
+
+func (c *choice) child(name string) *choice {
+	if c.byName[name] == nil {
+		if c.byName == nil {
+			c.byName = map[string]*choice{}
+		}
+		c.byName[name] = &choice{Name: name}
+		c.Children = append(c.Children, c.byName[name])
+	}
+	return c.byName[name]
+}
+
+func (c *choice) offer(r *http.Request, action permissions.Action, segments []string) {
+	if len(c.Boxes) > 0 && c.Boxes[len(c.Boxes)-1].Action == action.Name {
+		return
+	}
+	field := restrictionField(action.Name, segments...)
+	c.Boxes = append(c.Boxes, checkbox{field, action.Name, action.Requires, r.Form.Has(field)})
+	c.Open = c.Open || r.Form.Has(field)
+}
+
+// narrow drops what does not match the filter or is past maxChoices, but never a tick,
+// which would be lost with it.
+func (t *tokenChoices) narrow(parent *choice, path, filter string) {
+	parent.Children = slices.DeleteFunc(parent.Children, func(c *choice) bool {
+		name := path + strings.ToLower(c.Name)
+		t.narrow(c, name+"/", filter)
+		c.Open = c.Open || slices.ContainsFunc(c.Children, func(inner *choice) bool { return inner.Open || filter != "" })
+		switch {
+		case c.Open || len(c.Children) > 0:
+		case !strings.Contains(name, filter):
+			return true
+		case t.Shown >= maxChoices:
+			t.Hidden++
+			return true
+		}
+		t.Shown++
+		return false
+	})
+}
