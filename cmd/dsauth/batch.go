@@ -1,0 +1,139 @@
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/spf13/cobra"
+
+	"github.com/dsauth-go/dsauth/internal/typo"
+)
+
+const maxLine = 1 << 20
+
+type batchAnswer struct {
+	Allowed *bool  `json:"allowed,omitzero"`
+	Reason  string `json:"reason,omitzero"`
+	Error   string `json:"error,omitzero"`
+}
+
+func checkBatch(c *cobra.Command, p *policy, in io.Reader) error {
+	lines, out := bufio.NewReaderSize(in, maxLine), bufio.NewWriter(c.OutOrStdout())
+	encoder := jsontext.NewEncoder(out, jsontext.AllowInvalidUTF8(true))
+	bad, missed, ignored := 0, 0, map[string]bool{}
+	for number := 1; ; number++ {
+		if next, _ := lines.Peek(lines.Buffered()); !bytes.Contains(next, []byte("\n")) {
+			if err := out.Flush(); err != nil { // before waiting for more
+				return err
+			}
+		}
+		line, err := readLine(lines)
+		switch {
+		case errors.Is(err, io.EOF):
+			return errors.Join(out.Flush(), batchOutcome(bad, missed))
+		case err != nil && !errors.Is(err, errLongLine):
+			return errors.Join(out.Flush(), err)
+		case err == nil && len(bytes.TrimSpace(line)) == 0:
+			continue
+		}
+
+		var q question
+		var answer batchAnswer
+		if err == nil {
+			q, err = parseQuestion(line, func(key string) {
+				if !ignored[key] && len(ignored) < 20 {
+					ignored[key] = true
+					warnf(c, "line %d: the key %q is ignored", number, key)
+				}
+			})
+		}
+		if err == nil {
+			why, checkErr := p.answer(c.Context(), q)
+			answer, err = batchAnswer{Allowed: &why.Allowed, Reason: why.Reason}, checkErr
+		}
+		if err != nil {
+			answer = batchAnswer{Error: fmt.Sprintf("line %d: %v", number, err)}
+			bad++
+		} else if q.Expect != nil && *q.Expect != *answer.Allowed {
+			c.PrintErrf("line %d: expected %s, but %s\n", number, verdict(*q.Expect), answer.Reason)
+			missed++
+		}
+		if err := json.MarshalEncode(encoder, answer); err != nil {
+			return err
+		}
+	}
+}
+
+func batchOutcome(bad, missed int) error {
+	switch {
+	case missed > 0:
+		return errNo
+	case bad > 0:
+		return fmt.Errorf("bad lines: %d", bad)
+	}
+	return nil
+}
+
+var errLongLine = errors.New("past the limit of 1 MiB for a line")
+
+// readLine returns the next line. It skips over one that is too long.
+func readLine(r *bufio.Reader) ([]byte, error) {
+	line, err := r.ReadSlice('\n')
+	if errors.Is(err, bufio.ErrBufferFull) {
+		for errors.Is(err, bufio.ErrBufferFull) {
+			_, err = r.ReadSlice('\n')
+		}
+		return nil, errLongLine
+	}
+	if len(line) > 0 && errors.Is(err, io.EOF) {
+		return line, nil
+	}
+	return line, err
+}
+
+// parseQuestion lets a line carry keys of the user's own, but not a mistyped one of ours:
+// a misspelled "expect" would make a test that cannot fail.
+func parseQuestion(line []byte, ignore func(key string)) (q question, err error) {
+	var fields map[string]jsontext.Value
+	if err := json.Unmarshal(line, &fields); err != nil {
+		return q, fmt.Errorf("want one JSON object a line: %w", err)
+	}
+	for key, value := range fields {
+		switch key {
+		case "actor":
+			err = q.Actor.UnmarshalJSON(value)
+		case "action":
+			err = json.Unmarshal(value, &q.Action)
+		case "resource":
+			err = json.Unmarshal(value, &q.Resource)
+		case "dataset":
+			q.Dataset = value
+		case "expect":
+			if err = json.Unmarshal(value, &q.Expect); q.Expect == nil {
+				err = errors.New("want true or false")
+			}
+		default:
+			meant := typo.Suggest(key, []string{"actor", "action", "resource", "dataset", "expect"})
+			if strings.HasPrefix(key, "expect") {
+				meant = "expect"
+			}
+			if meant != "" {
+				return q, fmt.Errorf("unknown key %q; did you mean %q?", key, meant)
+			}
+			ignore(key)
+		}
+		if err != nil {
+			return q, fmt.Errorf("%s: %w", key, err)
+		}
+	}
+	if q.Action == "" {
+		return q, errors.New(`"action" is required`)
+	}
+	return q, nil
+}
