@@ -1,0 +1,114 @@
+// Command example_server is a small app to copy from. Run it with --root, and follow the link.
+//
+// app.go sets dsauth up. Each of tables.go, board.go and catalog.go then shows one kind of rule.
+package main
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"flag"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"os/signal"
+	"strconv"
+	"syscall"
+	"time"
+)
+
+type options struct {
+	host, secret, config, store, basePath string
+	port                                  int
+	oldSecrets                            []string
+	root, defaultDeny, encryptCookies     bool
+}
+
+func main() {
+	o := options{secret: os.Getenv("DATASETTE_SECRET")}
+	flag.StringVar(&o.host, "host", "127.0.0.1", "the address to listen on")
+	flag.IntVar(&o.port, "port", 8001, "the port to listen on")
+	flag.Func("secret", "the `secret` that signs (default $DATASETTE_SECRET, else random)", func(s string) error {
+		if o.secret = s; s == "" {
+			return errors.New("the secret is empty")
+		}
+		return nil
+	})
+	flag.Func("old-secret", "an earlier `secret` that is still accepted; repeatable", func(s string) error {
+		o.oldSecrets = append(o.oldSecrets, s)
+		return nil
+	})
+	flag.BoolVar(&o.encryptCookies, "encrypt-cookies", false, "hide the actor from the browser")
+	flag.BoolVar(&o.root, "root", false, "print a link that signs in as root, once")
+	flag.StringVar(&o.config, "config", "", "a datasette.yaml in place of the embedded policy; SIGHUP reloads it")
+	flag.BoolVar(&o.defaultDeny, "default-deny", false, "deny whatever no rule allows")
+	flag.StringVar(&o.store, "store", "", "a SQLite file or a postgres:// URL (default: in memory, with demo data)")
+	flag.StringVar(&o.basePath, "base-path", "/", "serve under this path, such as /app/")
+	flag.Parse()
+
+	err := errors.New("this command takes flags only; see --help")
+	if flag.NArg() == 0 {
+		err = serve(o)
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "example_server:", err)
+		os.Exit(1)
+	}
+}
+
+func serve(o options) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+
+	if o.secret == "" {
+		o.secret = rand.Text()
+		slog.Info("using a random secret, so sign-ins and tokens end with this run; set --secret or DATASETTE_SECRET")
+	}
+	listener, err := net.Listen("tcp", net.JoinHostPort(o.host, strconv.Itoa(o.port)))
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	address := *listener.Addr().(*net.TCPAddr)
+
+	app, err := newApp(ctx, o, address.IP.IsLoopback())
+	if err != nil {
+		return err
+	}
+	defer app.close()
+	server := &http.Server{
+		Handler:           app.routes(),
+		ReadHeaderTimeout: 5 * time.Second,
+		ReadTimeout:       30 * time.Second,
+		WriteTimeout:      30 * time.Second,
+		IdleTimeout:       2 * time.Minute,
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+
+	if address.IP.IsUnspecified() {
+		address.IP = net.IPv4(127, 0, 0, 1)
+	}
+	fmt.Printf("Serving http://%s%s\n", &address, app.base)
+	if o.root {
+		fmt.Printf("Sign in as root, once: %s\n", app.auth.RootURL("http://"+address.String()))
+	}
+
+	for {
+		select {
+		case <-hangups:
+			_ = app.auth.Checker().Reload() // it logs the outcome, and keeps the old rules on failure
+		case err := <-failed:
+			return err
+		case <-ctx.Done():
+			stop() // a second signal ends the process at once
+			grace, cancel := context.WithTimeout(context.Background(), 10*time.Second)
+			defer cancel()
+			return server.Shutdown(grace)
+		}
+	}
+}
