@@ -111,11 +111,11 @@ func (a *app) routes() http.Handler {
 // resources tells the token form and /-/allowed what there is.
 func (a *app) resources(ctx context.Context, action string) ([]permissions.Resource, error) {
 	switch action {
-	case permissions.ViewDatabase:
+	case permissions.ViewDatabase, permissions.ViewDatabaseDownload, permissions.ExecuteSQL, permissions.CreateTable:
 		return databases, nil
-	case permissions.ViewTable, permissions.InsertRow:
+	case permissions.ViewTable, permissions.InsertRow, permissions.UpdateRow, permissions.DeleteRow, permissions.AlterTable, permissions.DropTable:
 		return tables, nil
-	case orgs.ViewDataset, orgs.DeleteDataset:
+	case orgs.ViewDataset, orgs.UpdateDataset, orgs.DeleteDataset, orgs.SetDatasetVisibility:
 		return query(ctx, a.data, func(r *permissions.Resource) []any {
 			*r = permissions.Resource{""}
 			return []any{&(*r)[0]}

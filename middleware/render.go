@@ -43,8 +43,9 @@ var (
 	baseStyle string
 
 	templates = template.Must(template.New("").Funcs(template.FuncMap{
-		"json": jsonval.Indent,
-		"time": func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 UTC") },
+		"json":       jsonval.Indent,
+		"byQuestion": byQuestion,
+		"time":       func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 UTC") },
 	}).ParseFS(templateFiles, "templates/*.html"))
 )
 

@@ -1,7 +1,6 @@
 package middleware
 
 import (
-	"cmp"
 	"errors"
 	"net/http"
 	"slices"
@@ -92,6 +91,28 @@ func formProblem(r *http.Request, err error) (problem string, status int, _ erro
 	return refused.Message, refused.Status, nil
 }
 
+// A question is one that all rules were asked, with those that kept silent set apart.
+type question struct {
+	Action   string
+	Resource permissions.Resource
+	Opinions []permissions.Finding
+	Silent   []string
+}
+
+func byQuestion(findings []permissions.Finding) (questions []question) {
+	for i, f := range findings {
+		if i == 0 || f.Action != findings[i-1].Action {
+			questions = append(questions, question{Action: f.Action, Resource: f.Resource})
+		}
+		if q := &questions[len(questions)-1]; f.Effect == "" {
+			q.Silent = append(q.Silent, f.Rule)
+		} else {
+			q.Opinions = append(q.Opinions, f)
+		}
+	}
+	return questions
+}
+
 type permissionsView struct {
 	Actions                              []permissions.Action
 	Action, Actor, Parent, Child, Deeper string
@@ -119,51 +140,3 @@ func (a *Auth) permissionsPage(w http.ResponseWriter, r *http.Request) error {
 	}
 	return err
 }
-
-type allowDebugView struct {
-	OK       bool   `json:"ok"`
-	Result   bool   `json:"result"`
-	NearMiss string `json:"near_miss,omitempty"`
-
-	Actor, Allow, Problem string `json:"-"`
-}
-
-func (a *Auth) allowDebugPage(w http.ResponseWriter, r *http.Request) error {
-	if err := a.check(r, permissions.ViewInstance, nil); err != nil {
-		return err
-	}
-	v := allowDebugView{Actor: cmp.Or(r.Form.Get("actor"), `{"id": "root"}`), Allow: cmp.Or(r.Form.Get("allow"), `{"id": "*"}`)}
-	problem, status, err := formProblem(r, v.try())
-	switch v.Problem = problem; {
-	case err != nil:
-	case isAPICaller(r):
-		a.writeJSON(w, r, status, v)
-	default:
-		a.render(w, r, status, "allow-debug", "Allow blocks", v)
-	}
-	return err
-}
-
-func (v *allowDebugView) try() error {
-	var actor permissions.Actor
-	if err := actor.UnmarshalJSON([]byte(v.Actor)); err != nil {
-		return badRequest("actor: %v", err)
-	}
-	block, err := permissions.ParseBlock([]byte(v.Allow))
-	if err != nil {
-		return badRequest("allow: %v", err)
-	}
-	// Matching compares each value with each, and anyone may use this page.
-	if values := countValues(v.Actor) * countValues(v.Allow); values > maxComparisons {
-		return badRequest("the actor and the block together are past the limit of %d comparisons", maxComparisons)
-	}
-	if v.OK, v.Result = true, block.Admits(actor); !v.Result {
-		v.NearMiss = block.NearMiss(actor)
-	}
-	return nil
-}
-
-const maxComparisons = 1_000_000
-
-// countValues is at least the number of values in any one list or object of some JSON.
-func countValues(json string) int64 { return 1 + int64(strings.Count(json, ",")) }
