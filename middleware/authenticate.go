@@ -99,9 +99,8 @@ func (a *Auth) identify(r *http.Request, id *identity) (err error) {
 	}
 	actor, err := a.appActor(r)
 	if actor == nil && err == nil {
-		var c permissions.Credential
-		c, id.encrypted, err = a.readCookie(r)
-		actor = c.Actor
+		id.credential, id.encrypted, err = a.readCookie(r)
+		actor = id.credential.Actor
 	}
 	if actor == nil || err != nil {
 		return err

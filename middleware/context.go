@@ -10,9 +10,10 @@ type identityKey struct{}
 
 // An identity is the outcome of authenticating a request.
 type identity struct {
-	actor     permissions.Actor
-	auth      *Auth // the one that did it, or nil after WithActor
-	encrypted bool  // the actor is from a cookie that the browser cannot read
+	actor      permissions.Actor
+	auth       *Auth                  // the one that did it, or nil after WithActor
+	credential permissions.Credential // if the actor is from a cookie
+	encrypted  bool                   // the actor is from a cookie that the browser cannot read
 }
 
 func identityOf(ctx context.Context) *identity {

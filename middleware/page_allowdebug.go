@@ -1,7 +1,6 @@
 package middleware
 
 import (
-	"cmp"
 	"net/http"
 	"strings"
 
@@ -20,7 +19,13 @@ func (a *Auth) allowDebugPage(w http.ResponseWriter, r *http.Request) error {
 	if err := a.check(r, permissions.ViewInstance, nil); err != nil {
 		return err
 	}
-	v := allowDebugView{Actor: cmp.Or(r.Form.Get("actor"), `{"id": "root"}`), Allow: cmp.Or(r.Form.Get("allow"), `{"id": "*"}`)}
+	v := allowDebugView{Actor: r.Form.Get("actor"), Allow: r.Form.Get("allow")}
+	if !r.Form.Has("actor") { // as in Datasette, the page starts with an example
+		v.Actor = `{"id": "root"}`
+	}
+	if !r.Form.Has("allow") {
+		v.Allow = `{"id": "*"}`
+	}
 	problem, status, err := formProblem(r, v.try())
 	switch v.Problem = problem; {
 	case err != nil:

@@ -89,6 +89,9 @@ func (a *Auth) makeToken(r *http.Request, registry TokenRegistry, maxTTL time.Du
 	if err == nil && registry != nil {
 		err = registry.RecordToken(r.Context(), credential)
 	}
+	if err == nil {
+		err = a.checkStillSignedIn(r, credential)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -100,6 +103,21 @@ func (a *Auth) makeToken(r *http.Request, registry TokenRegistry, maxTTL time.Du
 	}
 	origin += strings.ReplaceAll(r.Host, "'", "%27")
 	return &madeToken{text, "curl -H 'Authorization: Bearer " + text + "' '" + origin + a.config.BasePath + "-/actor.json'", credential}, nil
+}
+
+// checkStillSignedIn withholds a token if the caller's cookie was revoked since the request began.
+// The token is dated after that revocation, and a slow body can make the gap as long as it likes.
+func (a *Auth) checkStillSignedIn(r *http.Request, token permissions.Credential) error {
+	cookie := identityOf(r.Context()).credential
+	if cookie.ID == "" {
+		return nil
+	}
+	cookie.Actor = token.Actor
+	gone, err := a.revoked(r.Context(), cookie)
+	if err != nil || !gone {
+		return err
+	}
+	return cmp.Or(a.config.Revocations.Revoke(r.Context(), token.Actor.ID(), token), deniedf("this sign-in was revoked"))
 }
 
 // revokeToken revokes one of the caller's own.

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"unicode/utf8"
 )
 
 const maxBody = 1 << 20
@@ -66,10 +67,7 @@ func (a *Auth) servePage(w http.ResponseWriter, r *http.Request, name string) {
 		w.Header().Set("Allow", strings.Join(p.methods, ", "))
 		err = &refusal{Status: http.StatusMethodNotAllowed, Message: "this page takes " + strings.Join(p.methods, ", ")}
 	default:
-		if err = readForm(w, r); err == nil && name != "logout" { // whatever was posted, logging out is right
-			err = requireForm(r)
-		}
-		if err == nil {
+		if err = readForm(w, r); err == nil || name == "logout" { // whatever was posted, logging out is right
 			err = p.serve(a, w, r)
 		}
 	}
@@ -78,7 +76,8 @@ func (a *Auth) servePage(w http.ResponseWriter, r *http.Request, name string) {
 	}
 }
 
-// readForm fills r.Form from the query, and from the body if that is a form.
+// readForm fills r.Form from the query and the body. It refuses a body that is no form,
+// which would look like an empty one: to the token page, a token with no restrictions.
 func readForm(w http.ResponseWriter, r *http.Request) error {
 	if r.Body == nil {
 		r.Body = http.NoBody
@@ -96,14 +95,13 @@ func readForm(w http.ResponseWriter, r *http.Request) error {
 		return &refusal{Status: http.StatusRequestEntityTooLarge, Message: "the body is past the limit of 1 MiB"}
 	case err != nil:
 		return badRequest("the form or the query cannot be read")
-	}
-	return nil
-}
-
-// requireForm refuses a body that readForm passed over, which would look like an empty form.
-func requireForm(r *http.Request) error {
-	if r.Method == http.MethodPost && r.ContentLength != 0 && r.MultipartForm == nil && contentType(r) != "application/x-www-form-urlencoded" {
+	case r.Method == http.MethodPost && r.ContentLength != 0 && r.MultipartForm == nil && contentType(r) != "application/x-www-form-urlencoded":
 		return badRequest("this page takes a form, as application/x-www-form-urlencoded")
+	}
+	for field, values := range r.Form {
+		if !utf8.ValidString(field + " " + strings.Join(values, " ")) {
+			return badRequest("the form or the query is not UTF-8")
+		}
 	}
 	return nil
 }

@@ -97,7 +97,7 @@ func TestCheckExplainsForAnyActor(t *testing.T) {
 		assert.Equal(t, want, got.Allowed, query)
 		assert.Contains(t, got.Explanation.Reason, "policy.yaml:3")
 	}
-	for _, query := range []string{"", "?action=x", "?action=view-table&parent=docs", "?action=view-database&child=x", question + "&actor={", question + "&actor=[]"} {
+	for _, query := range []string{"", "?action=x", "?action=view-database&parent=%ff", "?action=view-table&parent=docs", "?action=view-database&child=x", question + "&actor={", question + "&actor=[]"} {
 		assert.Equal(t, 400, s.do("GET /-/check.json"+query, s.cookie(root)).Code, query)
 	}
 	assert.Regexp(t, `(?s)Denied.*Step 3, enclosing action.*policy.yaml:3.*differ only by type`,
@@ -117,6 +117,7 @@ func TestAllowDebug(t *testing.T) {
 	assert.Contains(t, try(`{"id": "Ann"}`, `{"id": "ann"}`), "differ only by letter case")
 	assert.Regexp(t, `actor: line 2, column 1.*"status":400`, try("{\nid}", `true`))
 	assert.Regexp(t, `allow: an allow block is.*"status":400`, try(`{}`, `"root"`))
+	assert.Regexp(t, `"status":400`, try(``, ``))
 	long := `{"id": [` + strings.Repeat("1,", 50_000) + `1]}`
 	assert.Regexp(t, `limit of 1000000 comparisons.*"status":400`, try(long, long))
 	assert.Equal(t, 400, s.do("GET /-/allow-debug?actor={", browser).Code)

@@ -2,6 +2,7 @@ package middleware_test
 
 import (
 	"bytes"
+	"io"
 	"net/http"
 	"regexp"
 	"strings"
@@ -118,4 +119,33 @@ func TestStoreThatIsDownIsNotABadCredential(t *testing.T) {
 	w := s.do("POST /-/logout", s.cookie(ann))
 	assert.Equal(t, http.StatusServiceUnavailable, w.Code)
 	assert.Contains(t, w.Header().Get("Set-Cookie"), "Max-Age=0")
+}
+
+type readerFunc func([]byte) (int, error)
+
+func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
+
+func TestCookieRevokedDuringTheRequestMakesNoToken(t *testing.T) {
+	s, db := revokingSite(t, middleware.CookieConfig{})
+	r := request("POST /-/create-token q=", s.cookie(ann))
+	r.Body = io.NopCloser(readerFunc(func([]byte) (int, error) {
+		require.NoError(t, db.RevokeActor(t.Context(), "", "ann"))
+		s.clock.Advance(time.Second)
+		return 0, io.EOF
+	}))
+	w := serve(s.Handler(ok), r)
+	assert.Equal(t, 403, w.Code)
+	assert.NotContains(t, w.Body.String(), "dstok_")
+	tokens, err := db.Tokens(t.Context(), "ann")
+	require.NoError(t, err)
+	assert.Empty(t, tokens)
+}
+
+func TestStoreKeepsLittleOfAHugeToken(t *testing.T) {
+	s, db := revokingSite(t, middleware.CookieConfig{})
+	madeToken(t, s.do("POST /-/create-token database:"+strings.Repeat("a", 200_000)+":view-table=on", s.cookie(ann)))
+	var stored bytes.Buffer
+	require.NoError(t, db.Export(t.Context(), &stored))
+	assert.Less(t, stored.Len(), 2000)
+	assert.Contains(t, s.do("GET /-/create-token", s.cookie(ann)).Body.String(), "Only what it lists")
 }

@@ -121,7 +121,7 @@ func TestLogoutAsksAndThenClears(t *testing.T) {
 	assert.NotContains(t, asked.Body.String(), "everywhere")
 	assert.Empty(t, asked.Header().Get("Set-Cookie"))
 
-	for _, w := range []*httptest.ResponseRecorder{s.do("POST /-/logout", cookie), s.do("POST /app/-/logout {}", cookie, "Content-Type: application/json")} {
+	for _, w := range []*httptest.ResponseRecorder{s.do("POST /-/logout", cookie), s.do("POST /-/logout a=%zz", cookie), s.do("POST /app/-/logout {}", cookie, "Content-Type: application/json")} {
 		assert.Equal(t, 302, w.Code)
 		assert.Equal(t, "/app/", w.Header().Get("Location"))
 		assert.Contains(t, w.Header().Get("Set-Cookie"), "ds_actor=; Path=/; Max-Age=0")

@@ -91,6 +91,10 @@ type action struct {
 	Action
 	within, requires *action
 	denied           error // made once, so that a denial allocates nothing
+
+	// above is all that within and requires lead to, nearest first. enclosers is the part that step 3
+	// asks about. It has what an enclosing action requires, or execute-sql would lead out of a closed database.
+	above, enclosers []*action
 }
 
 // enclosing cuts a resource down to this action's depth.
@@ -123,10 +127,10 @@ func linkActions(list []Action) (map[string]*action, *actionError) {
 		}
 		a.within, a.requires = actions[a.Within], actions[a.Requires]
 	}
-	cleared := map[*action]bool{nil: true}
+	cleared := map[*action]bool{}
 	for _, a := range list {
-		if looped := findCycle(actions[a.Name], cleared); looped != nil {
-			return nil, &actionError{looped.Name, "it lies within or requires itself, in a cycle"}
+		if flaw := actions[a.Name].trace(cleared, 0); flaw != nil {
+			return nil, flaw
 		}
 	}
 	return actions, nil
@@ -152,19 +156,36 @@ func (a Action) claim(owners map[string]string) string {
 	return ""
 }
 
-// findCycle returns an action that leads back to itself. In cleared, false marks those being visited.
-func findCycle(a *action, cleared map[*action]bool) *action {
-	if done, seen := cleared[a]; done {
+// trace fills in above and enclosers. In cleared, false marks the actions being traced.
+func (a *action) trace(cleared map[*action]bool, depth int) *actionError {
+	tooMany := &actionError{a.Name, fmt.Sprintf("it rests on others past the limit of %d", MaxDepth)}
+	switch done, seen := cleared[a]; {
+	case done:
 		return nil
-	} else if seen {
-		return a
+	case seen:
+		return &actionError{a.Name, "it lies within or requires itself, in a cycle"}
+	case depth > MaxDepth:
+		return tooMany
 	}
 	cleared[a] = false
-	for _, next := range []*action{a.within, a.requires} {
-		if looped := findCycle(next, cleared); looped != nil {
-			return looped
+	for i, next := range []*action{a.within, a.requires} {
+		if next == nil {
+			continue
+		}
+		if flaw := next.trace(cleared, depth+1); flaw != nil {
+			return flaw
+		}
+		for _, outer := range append([]*action{next}, next.above...) {
+			if !slices.Contains(a.above, outer) {
+				a.above = append(a.above, outer)
+			}
+		}
+		if i == 0 {
+			a.enclosers = slices.Clip(a.above)
 		}
 	}
-	cleared[a] = true
+	if cleared[a] = true; len(a.above) > MaxDepth {
+		return tooMany
+	}
 	return nil
 }

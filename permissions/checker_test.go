@@ -102,6 +102,27 @@ func TestTheSixSteps(t *testing.T) {
 	}
 }
 
+func TestClosedInstanceReachesAnActionWithinExecuteSQL(t *testing.T) {
+	c := checker(t, permissions.Config{
+		Actions: []permissions.Action{{Name: "export", Depth: 1, Default: true, Within: permissions.ExecuteSQL}},
+		Rules:   []permissions.Rule{says("view-instance", permissions.Denied, nil)},
+	})
+	assert.ErrorIs(t, c.Check(t.Context(), nil, "export", "docs"), permissions.ErrNotAuthorized)
+}
+
+func TestChainOfActionsIsBounded(t *testing.T) {
+	chain := []permissions.Action{{Name: "0"}}
+	for i := range 10_000 {
+		chain = append(chain, permissions.Action{Name: strconv.Itoa(i + 1), Within: strconv.Itoa(i)})
+	}
+	checker(t, permissions.Config{Actions: chain[:65]})
+	for range 2 {
+		_, err := permissions.New(permissions.Config{Actions: chain})
+		assert.ErrorContains(t, err, "limit of 64")
+		slices.Reverse(chain)
+	}
+}
+
 func TestFailingRuleIsNeitherAccessNorDenial(t *testing.T) {
 	down := errors.New("down")
 	for _, failing := range []permissions.Rule{

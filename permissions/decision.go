@@ -85,7 +85,7 @@ func (d *decision) steps(ctx context.Context, actor Actor, a *action) (verdict, 
 	}
 
 	if d.policy.settings.Resolution == Nested {
-		for outer := a.within; outer != nil; outer = outer.within {
+		for _, outer := range a.enclosers {
 			if effect, err := d.ask(ctx, actor, outer); err != nil || effect == Denied {
 				return settled(false, StepWithin, outer), err
 			}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -111,7 +112,9 @@ func parseQuestion(line []byte, ignore func(key string)) (q question, err error)
 		case "action":
 			err = json.Unmarshal(value, &q.Action)
 		case "resource":
-			err = json.Unmarshal(value, &q.Resource)
+			if err = json.Unmarshal(value, &q.Resource); err == nil && slices.Contains(q.Resource, "") {
+				err = errors.New("a segment is empty or null")
+			}
 		case "dataset":
 			q.Dataset = value
 		case "expect":

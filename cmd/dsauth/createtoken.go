@@ -12,6 +12,7 @@ import (
 	"github.com/dsauth-go/dsauth/internal/jsonval"
 	"github.com/dsauth-go/dsauth/internal/wire"
 	"github.com/dsauth-go/dsauth/permissions"
+	"github.com/dsauth-go/dsauth/permissions/roles"
 	"github.com/dsauth-go/dsauth/token"
 )
 
@@ -75,19 +76,23 @@ func takeListings(args []string) (listings []listing, rest []string, err error) 
 		depth, words := scopeOf(arg)
 		if args = args[1:]; depth < 0 {
 			rest = append(rest, arg)
-			if len(args) > 0 && slices.Contains([]string{"--secret", "--config", "--expires-after", "-e"}, arg) {
+			if len(args) > 0 && takesValue(arg) {
 				rest, args = append(rest, args[0]), args[1:] // a value, even if it looks like a flag
 			}
 			continue
 		}
 		take := min(depth+1-len(words), len(args))
 		words, args = append(words, args[:take]...), args[take:]
-		if len(words) <= depth || slices.Contains(words, "") || strings.HasPrefix(words[depth], "-") {
+		if len(words) <= depth || slices.Contains(words, "") || strings.HasPrefix(words[depth], "-") || slices.ContainsFunc(words, takesValue) {
 			return nil, nil, fmt.Errorf("--%s needs %s", scopes[depth].name, scopes[depth].words)
 		}
 		listings = append(listings, listing{words[:depth], words[depth]})
 	}
 	return listings, append(rest, args...), nil
+}
+
+func takesValue(arg string) bool {
+	return slices.Contains([]string{"--secret", "--config", "--expires-after", "-e"}, arg)
 }
 
 // scopeOf returns which of scopes an argument is, or -1, and the word joined to it in -dDB or --database=DB.
@@ -156,6 +161,8 @@ func restrictionsOf(c *cobra.Command, checker *permissions.Checker, listings []l
 			warnf(c, "%v", unknown)
 		case !fits(action, len(l.segments)):
 			warnf(c, "%s takes a resource of depth %d, so --%s cannot list it", action.Name, action.Depth, scopes[len(l.segments)].name)
+		case action.Name == roles.Write && action.Depth == permissions.AnyDepth:
+			warnf(c, "write does not stand for read, create, modify and delete in a token; list those")
 		case action.Requires != "" && !slices.ContainsFunc(listings, listsRequired):
 			warnf(c, "%s also requires %s, which this token does not list there", action.Name, action.Requires)
 		}

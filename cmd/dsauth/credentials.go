@@ -143,9 +143,9 @@ func readUnverified(c *cobra.Command, text string) (permissions.Credential, erro
 func inspectCommand() *cobra.Command {
 	c := command("inspect CREDENTIAL", "Show what a cookie or token holds, and whether its signature is good",
 		"dsauth inspect \"$TOKEN\"\npbpaste | dsauth inspect - --store auth.db", inspect)
-	c.Long = c.Short + ".\nIt exits with 1 if the signature is wrong for the secret. With --store, it also says whether it is revoked."
+	c.Long = c.Short + ".\nIt exits with 1 if the signature is wrong for the secret. With a store, it also says whether it is revoked."
 	addSecretFlag(c)
-	c.Flags().String("store", "", "a SQLite file or a postgres:// URL, to look for a revocation in")
+	addStoreFlag(c.Flags())
 	return c
 }
 
@@ -168,7 +168,7 @@ func inspect(c *cobra.Command, args []string) error {
 		c.Printf("Issued:    %s\n", formatTime(r.Issued))
 	}
 	c.Printf("Expires:   %s\n", expires)
-	if c.Flag("store").Changed {
+	if _, set := storeLocation(c); set {
 		err := withStore(c, mustExist, func(s *store.Store) error {
 			revoked, err := s.Revoked(c.Context(), r.Credential)
 			c.Printf("Revoked:   %t\n", revoked)
@@ -202,7 +202,7 @@ func revokeCommand() *cobra.Command {
 	}
 	c.RunE = func(c *cobra.Command, args []string) error {
 		if len(args) == 0 {
-			return withStore(c, mayCreate, func(s *store.Store) error { return s.RevokeActor(c.Context(), "", *actor) })
+			return withStore(c, createAndWarn, func(s *store.Store) error { return s.RevokeActor(c.Context(), "", *actor) })
 		}
 		r, err := readCredential(c, args[0])
 		switch {
@@ -213,7 +213,7 @@ func revokeCommand() *cobra.Command {
 		case r.unverified != nil:
 			return fmt.Errorf("%w; if an older secret signed it, give that as --secret", r.unverified)
 		}
-		return withStore(c, mayCreate, func(s *store.Store) error { return s.Revoke(c.Context(), "", r.Credential) })
+		return withStore(c, createAndWarn, func(s *store.Store) error { return s.Revoke(c.Context(), "", r.Credential) })
 	}
 	return c
 }

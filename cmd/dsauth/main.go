@@ -1,7 +1,7 @@
 // Command dsauth makes and inspects credentials, tests a policy, and manages a store.
 // Run "dsauth help" for the commands.
 //
-// It exits with 0 for success or allowed, 1 for denied, refused or a failed expectation, and 2 for an error.
+// It exits with 0 for success or allowed, 1 for a denial or a failed expectation, and 2 for an error.
 package main
 
 import (

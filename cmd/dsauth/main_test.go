@@ -104,6 +104,7 @@ func TestCreateTokenWarns(t *testing.T) {
 		"-d docs execute-sql":         "execute-sql also requires view-database",
 		"-a es -d docs view-database": "execute-sql also requires view-database",
 		"-d docs es -a view-database": "",
+		"-a write":                    "list those",
 		"-d docs view-instance":       "--database cannot list it",
 	} {
 		stdout, stderr := s.expect(0, "create-token ann "+line)
@@ -118,7 +119,8 @@ func TestBadArgumentsGiveAMessageAndNothingElse(t *testing.T) {
 	for line, want := range map[string]string{
 		"create-token": "usage", "create-token a b": "usage", "create-token a -e 0": "seconds", "create-token a -e soon": "seconds",
 		"create-token a -e 99999999999": "seconds", "create-token a -d docs": "needs DB ACTION", "create-token a -r d t --debug": "needs DB NAME ACTION",
-		"create-token a --nope": "unknown flag", "create-token a --secret=": "empty", "create-token a --config missing": "missing",
+		"create-token a -r docs -e 60": "needs DB NAME ACTION",
+		"create-token a --nope":        "unknown flag", "create-token a --secret=": "empty", "create-token a --config missing": "missing",
 		"create-cookie {": "line 1", "create-cookie {}": "empty", "create-cookie []": "JSON object", "inspect nonsense": "no signed cookie",
 		"check": "either", "check view-table docs": "depth 2", "check nope": "unknown action", "check --actor ann view-instance": "--actor",
 		"check view-dataset d": "--dataset", `check view-dataset d --dataset {"privat":true}`: "privat",
@@ -177,8 +179,8 @@ func TestCheckAndLint(t *testing.T) {
 	s.out(0, `check --actor {"id":7} update-dataset d --dataset {"creator":7}`)
 
 	assert.Regexp(t, "^c.yaml:2: warning: unknown action", s.out(0, "lint --config c.yaml"))
-	s.write("c.yaml", "title: x\npermisions: {}")
-	assert.Equal(t, "c.yaml:2: error: unknown key \"permisions\"; did you mean \"permissions\"?\n", s.out(1, "lint --config c.yaml"))
+	s.write("c.yaml", "permissions: {view-dataset: true}\nalow: {}")
+	assert.Equal(t, "c.yaml:2: error: unknown key \"alow\"; did you mean \"allow\"?\n", s.out(1, "lint --config c.yaml"))
 	assert.Contains(t, s.fails(2, "check --config c.yaml view-instance"), "c.yaml:2")
 
 	s.write("c.yaml", "actions: {read: {default: true}}\npermissions: {create-group: false}")
@@ -199,7 +201,7 @@ func TestBatch(t *testing.T) {
 	for _, bad := range []string{
 		"nope", "[]", "{}", `{"action": "x"}`, `{"action": "view-instance", "expcet": false}`, `{"action": "view-instance", "expected": false}`,
 		`{"action": "view-instance", "expect": "false"}`, `{"action": "view-instance", "expect": null}`, `{"action": "view-database", "resource": "d"}`,
-		`{"action": "view-instance", "actor": "ann"}`, strings.Repeat(" ", 3<<20),
+		`{"action": "view-instance", "actor": "ann"}`, `{"action": "view-database", "resource": [null]}`, strings.Repeat(" ", 3<<20),
 	} {
 		s.stdin = bad + "\n" + allowed
 		assert.Regexp(t, `^\{"error":"line 1: .+"\}\n\{"allowed":true`, s.out(2, "check --batch -"))

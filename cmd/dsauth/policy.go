@@ -96,11 +96,8 @@ func lintCommand() *cobra.Command {
 
 func lint(c *cobra.Command, _ []string) error {
 	path := c.Flag("config").Value.String()
-	var cfg permissions.Config
-	if file, err := config.Load(path); err == nil { // Lint reports why not
-		cfg.Rules = emptyRules(file)
-	}
-	problems, err := config.Lint(path, cfg)
+	file, _ := config.Load(path) // Lint reports any error
+	problems, err := config.Lint(path, permissions.Config{Rules: emptyRules(file)})
 	for _, p := range problems {
 		if c.Println(p); !p.Warning {
 			err = errNo

@@ -30,13 +30,19 @@ func storeLocation(c *cobra.Command) (string, bool) { return flagOrEnv(c, "store
 type openMode int
 
 const (
-	mustExist openMode = 0
-	mayCreate openMode = openMode(os.O_CREATE)
+	mustExist openMode = iota
+	mayCreate
+	createAndWarn // a revocation in a mistyped store would revoke nothing
 )
 
 func withStore(c *cobra.Command, mode openMode, use func(*store.Store) error) error {
 	location, _ := storeLocation(c)
-	db, err := openDatabase(location, mode)
+	db, err := openDatabase(location, 0)
+	if errors.Is(err, os.ErrNotExist) && mode != mustExist {
+		if db, err = openDatabase(location, os.O_CREATE); err == nil && mode == createAndWarn {
+			warnf(c, "%s did not exist, so this holds only for a server that is started with it", location)
+		}
+	}
 	if err != nil {
 		return err
 	}
@@ -51,7 +57,7 @@ func withStore(c *cobra.Command, mode openMode, use func(*store.Store) error) er
 }
 
 // openDatabase never quotes a URL, which may hold a password.
-func openDatabase(location string, mode openMode) (*sql.DB, error) {
+func openDatabase(location string, create int) (*sql.DB, error) {
 	switch scheme, _, isURL := strings.Cut(location, "://"); {
 	case location == "":
 		return nil, errors.New("no store: give --store or set DSAUTH_STORE")
@@ -68,7 +74,7 @@ func openDatabase(location string, mode openMode) (*sql.DB, error) {
 	case isURL, location == ":memory:", strings.Contains(location, "password="):
 		return nil, errors.New("the store must be a file's path or a postgres:// URL")
 	}
-	file, err := os.OpenFile(location, os.O_RDONLY|int(mode), 0o600) //nolint:gosec // the user chooses the path
+	file, err := os.OpenFile(location, os.O_RDONLY|create, 0o600) //nolint:gosec // the user chooses the path
 	if err != nil {
 		return nil, fmt.Errorf("store: %w", err)
 	}

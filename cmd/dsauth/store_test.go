@@ -112,7 +112,8 @@ func TestRevoke(t *testing.T) {
 	}
 	first, second, value := s.out(0, "create-token ann"), s.out(0, "create-token ann"), s.out(0, `create-cookie {"id":"ann"}`)
 	assert.Contains(t, s.fails(2, "revoke --store s.db --secret another-secret-altogether "+first), "bad signature")
-	s.out(0, "revoke --store s.db "+first)
+	_, stderr := s.expect(0, "revoke --store s.db "+first)
+	assert.Contains(t, stderr, "s.db did not exist")
 	assert.Equal(t, []bool{true, false, false}, []bool{revoked(first), revoked(second), revoked(value)})
 	s.out(0, "revoke --store s.db --actor ann")
 	assert.Equal(t, []bool{true, true, false}, []bool{revoked(second), revoked(value), revoked(s.out(0, "create-token ann"))})
@@ -120,7 +121,7 @@ func TestRevoke(t *testing.T) {
 	datasettes, err := s.signer().Encode("actor", map[string]permissions.Actor{"a": {"id": "bo"}})
 	require.NoError(t, err)
 	t.Setenv("DATASETTE_SECRET", "")
-	_, stderr := s.expect(0, "revoke --store s.db "+datasettes)
+	_, stderr = s.expect(0, "revoke --store s.db "+datasettes)
 	assert.Contains(t, stderr, "not verified")
 	t.Setenv("DATASETTE_SECRET", testkit.Secret)
 	assert.True(t, revoked(datasettes))

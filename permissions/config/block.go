@@ -14,7 +14,7 @@ var everyone, _ = permissions.ParseBlock([]byte("true"))
 
 // block adds the allow block in e to a level. action is "" for allow itself.
 func (r *reader) block(at place, e entry, action string) {
-	b := block{action: action, scope: at.scope, line: e.line}
+	b := block{action: action, scope: at.scope, line: e.line, generic: at.generic}
 	switch v, isScalar := scalarValue(e.value); {
 	case isScalar && v == nil:
 		r.warnf(e.line, "%s has nothing after it, so it is no block; write false to admit no one", e.key)
@@ -42,6 +42,9 @@ func (r *reader) objectBlock(e entry) permissions.Block {
 	for _, key := range r.entries(e) {
 		if r.misspelled(key, []string{"unauthenticated"}) {
 			continue
+		}
+		if key.key == "allow" || key.key == "allow_sql" {
+			r.warnf(key.line, "%s is read as a key of the actor's, and has no effect as a block; check the indentation", key.key)
 		}
 		if key.value.Kind != yaml.SequenceNode {
 			allow[key.key] = r.blockValue(key, key.value)

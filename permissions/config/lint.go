@@ -13,6 +13,9 @@ type review struct {
 	*rule
 	names []string
 	meant map[string]string // the action that an abbreviation or an unknown name stands for
+
+	// unreached is an action that is open by default and lies within nothing, if there is one.
+	unreached string
 }
 
 func (r *rule) lint(setup permissions.Setup) problems {
@@ -20,15 +23,15 @@ func (r *rule) lint(setup permissions.Setup) problems {
 	for _, a := range setup.Actions {
 		v.names = append(v.names, a.Name)
 		v.meant[a.Abbr] = a.Name
+		if a.Default && a.Depth != 0 && a.Within == "" && a.Requires == "" {
+			v.unreached = a.Name
+		}
 	}
 	v.level(&r.file.root, 0, nil)
 
-	top := &r.file.root
 	openByDefault := !setup.Settings.DefaultDeny && r.file.sqlDefault.Effect == ""
-	for name, database := range top.children {
-		if database.leavesSQLOpen(top.leavesSQLOpen(openByDefault)) {
-			v.restrictedTables(name, database)
-		}
+	for name, database := range r.file.root.children {
+		v.openSQL(name, database, openByDefault)
 	}
 	return v.problems
 }
@@ -42,6 +45,8 @@ func (v *review) level(at *level, depth int, outer *block) {
 			v.actionBlock(b, depth)
 		} else if !v.allowReaches(b, depth) {
 			v.warnf(b.line, "allow has no effect here: no viewing action has a resource of depth %d", depth)
+		} else if b.generic && !b.open && v.unreached != "" {
+			v.warnf(b.line, "allow has no effect on %s, which is allowed by default; declare it within view-instance", v.unreached)
 		} else if b.open && outer != nil && v.nested {
 			v.warnf(b.line, "allow: true is overruled by the block on line %d; "+
 				"to open this inside something private, set resolution: most-specific", outer.line)
@@ -82,16 +87,21 @@ func (v *review) actionBlock(b *block, depth int) {
 		v.warnf(b.line, "a block for %s has no effect here: queries speaks for view-query, and tables for the rest", a.Name)
 	case !reaches(b, depth, a):
 		v.warnf(b.line, "a block for %s has no effect here: its resource has depth %d, so move it up", a.Name, a.Depth)
+	case a.Name == "write" && a.Depth == permissions.AnyDepth && v.actions["modify"].Depth == permissions.AnyDepth:
+		v.warnf(b.line, "a block for write does not reach read, create, modify or delete, which guards ask for; name those")
 	case a.Name == "view-dataset" && depth > 0 && !b.open:
 		v.warnf(b.line, "the search filter cannot see a block for one dataset, so lists will still show it; make the dataset private")
 	}
 }
 
-// leavesSQLOpen reports whether anyone may run SQL at this level, given whether they may above it.
-func (l *level) leavesSQLOpen(above bool) bool {
+// strangers are the anonymous actor, and one that is merely signed in.
+var strangers = []permissions.Actor{nil, {"id": "\x00"}}
+
+// admitsToSQL reports whether actor may run SQL at this level, given whether they may above it.
+func (l *level) admitsToSQL(actor permissions.Actor, above bool) bool {
 	for _, b := range l.blocks {
 		if b.action == permissions.ExecuteSQL {
-			if !b.open {
+			if !b.Admits(actor) {
 				return false
 			}
 			above = true
@@ -100,18 +110,28 @@ func (l *level) leavesSQLOpen(above bool) bool {
 	return above
 }
 
-// restrictedTables warns once for a database, at its first restricted table.
-func (v *review) restrictedTables(name string, database *level) {
+// openSQL warns once for a database in which a stranger could read, by SQL, a table that they cannot view.
+func (v *review) openSQL(name string, database *level, openByDefault bool) {
 	var lines []int
-	for _, table := range database.children {
-		for _, b := range table.blocks {
-			if b.scope == tableScope && !b.open && (b.action == "" || b.action == permissions.ViewTable) {
+	for _, stranger := range strangers {
+		if !database.admitsToSQL(stranger, v.file.root.admitsToSQL(stranger, openByDefault)) {
+			continue
+		}
+		for _, b := range database.blocks {
+			if b.action == permissions.ViewTable && !b.Admits(stranger) {
 				lines = append(lines, b.line)
+			}
+		}
+		for _, table := range database.children {
+			for _, b := range table.blocks {
+				if b.scope == tableScope && (b.action == "" || b.action == permissions.ViewTable) && !b.Admits(stranger) {
+					lines = append(lines, b.line)
+				}
 			}
 		}
 	}
 	if len(lines) > 0 {
-		v.warnf(slices.Min(lines), "this table is restricted, but the database %q leaves execute-sql open, "+
+		v.warnf(slices.Min(lines), "this restricts a table, but the database %q leaves execute-sql open, "+
 			"and SQL can read any table in it; set allow_sql there", name)
 	}
 }

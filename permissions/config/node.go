@@ -29,8 +29,11 @@ func resolve(n *yaml.Node) *yaml.Node {
 	return n
 }
 
+// weight counts long text as several nodes, or an alias could repeat a megabyte for the price of one.
+func weight(n *yaml.Node) int { return 1 + len(n.Value)/16 }
+
 func countNodes(n *yaml.Node) int {
-	count := 1
+	count := weight(n)
 	for _, child := range n.Content {
 		count += countNodes(child)
 	}
@@ -42,7 +45,10 @@ func (r *reader) spend(n *yaml.Node) bool {
 	if r.budget < 0 {
 		return false
 	}
-	if r.budget -= 1 + len(n.Content); r.budget < 0 {
+	for _, child := range n.Content {
+		r.budget -= weight(resolve(child))
+	}
+	if r.budget--; r.budget < 0 {
 		r.errorf(n.Line, "aliases expand the file past the limit of %d added keys and values", aliasAllowance)
 	}
 	return r.budget >= 0

@@ -59,7 +59,18 @@ var mistakes = []struct{ text, want string }{
 	{"organizations: {editors_publish: no, ckan.auth.editors_publish: yes}", `error: duplicate key`},
 	{"x: &x {<<: *x}\n<<: *x", `error: merge keys nest past the limit`},
 	{"resources: &r {a: {resources: *r}}", `error: resources nest past the limit of 64 segments`},
+	{`{ /* staff only */ "allow": false }`, `1: error: a comment is read as part of the key`},
+	{"{\n// staff only\n\"allow\": false }", `error:`},
+	{"settings: {Default_Deny: true}", `did you mean "default_deny"?`},
+	{"settings: {default-allow-sql: false}", `did you mean "default_allow_sql"?`},
+	{"databases: {d: {View-Table: false}}", `did you mean "view-table"?`},
 
+	{"allow: {id: a, allow_sql: false}", `warning: allow_sql is read as a key of the actor's`},
+	{"databases: {d: {tables: {Allow: {id: a}}}}", `warning: Allow is read as a name in tables`},
+	{"actions: {see: {depth: 1, default: true}}\nresources: {h: {allow: false}}", `2: warning: allow has no effect on see`},
+	{"actions: {write: {depth: any}, modify: {depth: any}}\npermissions: {write: false}", `2: warning: a block for write does not reach`},
+	{"databases: {d: {permissions: {view-table: {id: a}}}}", `warning: this restricts a table`},
+	{"allow_sql: {id: '*'}\ndatabases: {d: {tables: {t: {allow: {id: a}}}}}", `2: warning: this restricts a table`},
 	{"permissions: {upload-csvs: {id: root}}", `1: warning: unknown action "upload-csvs"`},
 	{"title: x\nallow:", `2: warning: allow has nothing after it`},
 	{`allow: {id: [a, "*"]}`, `warning: "*" in a list is a plain string`},
@@ -76,10 +87,12 @@ var mistakes = []struct{ text, want string }{
 	{"settings: {default_deny: true}", `warning: default_deny has no effect on this level`},
 	{"view-table: false", `warning: view-table has no effect here; indent it below permissions:`},
 	{"allow: {id: a}\ndatabases: {d: {allow: true}}", `2: warning: allow: true is overruled by the block on line 1`},
-	{"databases:\n  d: {tables: {t: {allow: false}}}", `2: warning: this table is restricted, but the database "d" leaves execute-sql open`},
+	{"databases:\n  d: {tables: {t: {allow: false}}}", `2: warning: this restricts a table, but the database "d" leaves execute-sql open`},
 	{"actions: {view-dataset: {depth: 1}}\nresources: {d: {permissions: {view-dataset: no}}}", `2: warning: the search filter cannot see`},
 
 	{"{}", ""},
+	{`{"//": "a comment as npm writes them", "allow": false}`, ""},
+	{"databases: {d: {tables: {permissions: {description: x}, alloy: }, queries: {allow: select 1}}}", ""},
 	{"plugins: {allow: 1, alow: 2, permisions: {a: 1, a: 2}}", ""},
 	{"databases: {d: {tables: {t: {columns: {allow: x}, plugins: {permissions: x}}}}}", ""},
 	{"resolution: most-specific\nallow: {id: a}\ndatabases: {d: {allow: true}}", ""},
@@ -140,4 +153,6 @@ func TestAliasesCannotExpandWithoutBound(t *testing.T) {
 		assert.ErrorContains(t, err, "aliases expand the file past the limit")
 		assert.Less(t, used, uint64(200<<20))
 	}
+	_, err := config.Parse("c.yaml", []byte("x: &a "+strings.Repeat("a", 100_000)+"\nallow: {id: ["+strings.Repeat("*a, ", 1000)+"]}"))
+	assert.ErrorContains(t, err, "aliases expand the file past the limit")
 }

@@ -21,8 +21,9 @@ type reader struct {
 // A place is a level, and how the reader came to it.
 type place struct {
 	*level
-	depth int
-	scope scope
+	depth   int
+	scope   scope
+	generic bool
 }
 
 // The keys that concern access, by where they belong.
@@ -36,6 +37,9 @@ var (
 
 // freeForm are Datasette's keys whose own keys are names of the user's choice.
 var freeForm = []string{"plugins", "columns", "column_types", "units", "params"}
+
+// commonKeys are some of Datasette's that show a mapping to be a table or a query.
+var commonKeys = []string{"title", "description", "sql", "sort", "sort_desc", "facets", "hidden", "columns", "label_column"}
 
 func parse(name string, data []byte) *file {
 	f := &file{report: report{name: name}, actionLines: map[string]int{}}
@@ -55,7 +59,7 @@ func (r *reader) level(at place, body entry) {
 	keys := [][]string{topKeys, databaseKeys, levelKeys}[min(at.depth, 2)]
 	for _, e := range r.entries(body) {
 		if !slices.Contains(keys, e.key) {
-			r.ignore(e, keys)
+			r.ignore(e)
 			continue
 		}
 		switch e.key {
@@ -105,10 +109,11 @@ func (r *reader) children(at place, body entry, s scope) {
 			r.budget = -1
 			return
 		}
-		if body.key == "queries" && e.value.Kind == yaml.ScalarNode && e.key != "allow" {
-			continue // a query may be just its SQL
+		v, _ := scalarValue(e.value)
+		if _, isSQL := v.(string); isSQL && body.key == "queries" {
+			continue
 		}
-		if slices.Contains([]string{"allow", "allow_sql", "permissions"}, e.key) && !r.holdsBlock(e.value) {
+		if looksLikeBlock(e) {
 			r.warnf(e.line, "%s is read as a name in %s, and has no effect as a block; check the indentation", e.key, body.key)
 		}
 		child := at.children[e.key]
@@ -119,20 +124,31 @@ func (r *reader) children(at place, body entry, s scope) {
 			child = &level{}
 			at.children[e.key] = child
 		}
-		r.level(place{child, at.depth + 1, s}, e)
+		r.level(place{child, at.depth + 1, s, body.key == "resources"}, e)
 	}
 }
 
-// ignore passes over a key that is not among those expected, unless it was meant to concern access.
-func (r *reader) ignore(e entry, expected []string) {
+// looksLikeBlock reports whether a database, table or query is more likely a block that was indented too far.
+func looksLikeBlock(e entry) bool {
+	blockKeys := []string{"allow", "allow_sql", "permissions"}
+	if isNull(e.value) || !slices.Contains(blockKeys, e.key) && typo.Suggest(e.key, blockKeys) == "" {
+		return false
+	}
+	return len(e.value.Content) == 0 || !slices.Contains(slices.Concat(databaseKeys, commonKeys), e.value.Content[0].Value)
+}
+
+// ignore passes over a key that has no meaning where it stands, unless it was meant to concern access.
+func (r *reader) ignore(e entry) {
 	switch {
 	case slices.Contains(freeForm, e.key):
 	case slices.Contains(accessKeys, e.key):
 		r.warnf(e.line, "%s has no effect on this level; check the indentation", e.key)
-	case r.misspelled(e, expected):
+	case strings.HasPrefix(e.key, "/*"), strings.HasPrefix(e.key, "//") && strings.Contains(e.key, `"`):
+		r.errorf(e.line, "a comment is read as part of the key that follows; JSON has none, and YAML's start with #")
+	case r.misspelled(e, accessKeys), r.misspelled(e, builtinActions()):
 	case e.value.Anchor == "" && r.holdsBlock(e.value):
 		r.warnf(e.line, "the block under %q has no effect; is databases:, tables:, queries: or resources: missing above it?", e.key)
-	case builtinActions()[e.key]:
+	case slices.Contains(builtinActions(), e.key):
 		r.warnf(e.line, "%s has no effect here; indent it below permissions:", e.key)
 	}
 }
@@ -140,6 +156,9 @@ func (r *reader) ignore(e entry, expected []string) {
 // misspelled reports a key that is nearly one of those expected.
 func (r *reader) misspelled(e entry, expected []string) bool {
 	word, _, _ := strings.Cut(strings.Trim(e.key, "“”‘’„"), ":") // "allow:{id" lacks a space
+	if strings.Count(word, "-") > 1 && !slices.Contains(expected, word) {
+		word = strings.ReplaceAll(word, "-", "_")
+	}
 	meant := typo.Suggest(word, expected)
 	if word != e.key && slices.Contains(expected, word) {
 		meant = word
@@ -163,11 +182,10 @@ func (r *reader) holdsBlock(n *yaml.Node) bool {
 	return false
 }
 
-var builtinActions = sync.OnceValue(func() map[string]bool {
-	names := map[string]bool{}
+var builtinActions = sync.OnceValue(func() (names []string) {
 	if c, err := permissions.New(permissions.Config{}); err == nil {
 		for _, a := range c.Actions() {
-			names[a.Name] = true
+			names = append(names, a.Name)
 		}
 	}
 	return names

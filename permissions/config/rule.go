@@ -27,10 +27,11 @@ type level struct {
 
 type block struct {
 	permissions.Block
-	action string // "" for allow
-	scope  scope
-	line   int
-	open   bool // it is the literal true
+	action  string // "" for allow
+	scope   scope
+	line    int
+	open    bool // it is the literal true
+	generic bool // it lies under resources
 
 	admits, refuses string // reasons, written once so that a check need not
 }

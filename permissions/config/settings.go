@@ -22,7 +22,7 @@ func (r *reader) readSettings(body entry) {
 		case "max_signed_tokens_ttl":
 			r.settings.MaxTokenTTL = time.Duration(r.count(e, int64(math.MaxInt64/time.Second))) * time.Second
 		default:
-			r.ignore(e, settingKeys)
+			r.ignore(e)
 		}
 	}
 }

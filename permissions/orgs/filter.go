@@ -2,6 +2,7 @@ package orgs
 
 import (
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/dsauth-go/dsauth/internal/jsonval"
@@ -28,29 +29,25 @@ func (f Filter) Matches(id string, d Dataset) bool {
 		(len(f.IDs) == 0 || slices.Contains(f.IDs, id))
 }
 
-// A probe is the made-up dataset that Filter asks the checker about.
-type probe struct {
-	id string
-	Dataset
-}
-
+// probeKey leads to the made-up Dataset that Filter asks the checker about.
 type probeKey struct{}
 
 // Filter returns what actor's search may show: public datasets in a general search, where
 // organization is empty, and within an organization its private ones too, for those who may view them.
 //
-// It asks the checker about a made-up public dataset and a private one, so restrictions, vetoes
-// and overrides all count. Their id is "", or the first of IDs. What a rule or an override says of
-// one particular dataset is beyond a Filter: the app adds that to its query.
+// It asks the checker about a made-up public dataset and a private one, with the id "", so
+// restrictions, vetoes and overrides all count. What a rule or an override says of one particular
+// dataset is beyond a Filter: the app adds that to its query.
 func (r *Rule) Filter(ctx context.Context, checker *permissions.Checker, actor permissions.Actor, organization string) (Filter, error) {
 	f := Filter{Organization: organization, IDs: listedIDs(actor["_r"])}
-	id := ""
 	if len(f.IDs) > 0 {
-		id = f.IDs[0] // the checker would refuse any id that is not listed
+		// List the made-up id too. Asking with a real one would let an override for it speak for all.
+		actor = maps.Clone(actor)
+		actor["_r"] = listingProbe(actor["_r"])
 	}
 	ask := func(private bool) (bool, error) {
-		ctx := context.WithValue(ctx, probeKey{}, &probe{id, Dataset{Organization: organization, Private: private}})
-		why, err := checker.Explain(ctx, actor, ViewDataset, id)
+		ctx := context.WithValue(ctx, probeKey{}, Dataset{Organization: organization, Private: private})
+		why, err := checker.Explain(ctx, actor, ViewDataset, "")
 		return why.Allowed, err
 	}
 	var err error
@@ -61,6 +58,17 @@ func (r *Rule) Filter(ctx context.Context, checker *permissions.Checker, actor p
 		return Filter{}, err
 	}
 	return f, nil
+}
+
+// listingProbe returns a copy of restrictions that also lists the id "".
+// Any flaw in them stays, for the checker to find.
+func listingProbe(restrictions any) any {
+	copied, _ := jsonval.Normalize(restrictions)
+	object, _ := copied.(map[string]any)
+	if byID, ok := object["d"].(map[string]any); ok && byID[""] == nil {
+		byID[""] = []string{ViewDataset}
+	}
+	return copied
 }
 
 // listedIDs returns the first segments under which restrictions list view-dataset,

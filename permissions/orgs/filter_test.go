@@ -66,3 +66,21 @@ func TestFilterAgreesWithSingleChecks(t *testing.T) {
 	})
 	assert.Greater(t, min(shown[true], shown[false]), 100)
 }
+
+func TestOverrideForOneDatasetDoesNotOpenTheFilter(t *testing.T) {
+	w := newWorld(t, permissions.Config{})
+	w.rule = w.Rule(orgs.Config{Overrides: map[string]func(orgs.AuthFunc) orgs.AuthFunc{orgs.ViewDataset: func(original orgs.AuthFunc) orgs.AuthFunc {
+		return func(ctx context.Context, q orgs.Question) (permissions.Opinion, error) {
+			if q.Resource[0] == "a-shared" {
+				return permissions.Grant("shared"), nil
+			}
+			return original(ctx, q)
+		}
+	}}})
+	w.use(permissions.Config{})
+	view := []string{orgs.ViewDataset}
+	token := permissions.Actor{"id": "outsider", "_r": permissions.Restrictions{Databases: map[string][]string{"a-shared": view, "private": view}}}
+	f, err := w.rule.Filter(ctx, w.checker, token, "a")
+	require.NoError(t, err)
+	assert.Equal(t, orgs.Filter{Organization: "a", Public: true, IDs: []string{"a-shared", "private"}}, f)
+}

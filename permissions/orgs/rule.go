@@ -172,8 +172,8 @@ func (r *Rule) lookUp(q *Question, t Team) (sysadmin, teamExists bool, err error
 }
 
 func (r *Rule) dataset(ctx context.Context, id string) (Dataset, error) {
-	if probe, ok := ctx.Value(probeKey{}).(*probe); ok && probe.id == id {
-		return probe.Dataset, nil
+	if probe, ok := ctx.Value(probeKey{}).(Dataset); ok && id == "" {
+		return probe, nil
 	}
 	if r.config.Dataset == nil {
 		return Dataset{}, errors.New("orgs: Config.Dataset is not set")

@@ -17,6 +17,7 @@ const (
 	pruneEvery = time.Minute
 
 	maxTokensPerActor = 1000
+	maxTokenRecord    = 4096
 )
 
 // expired reports whether the last second of a credential lies before now.
@@ -75,10 +76,15 @@ func (s *Store) RevokeActor(ctx context.Context, by, id string) error {
 }
 
 // RecordToken notes that an actor made a token, so that [Store.Tokens] can list it.
-// An actor can have 1,000 that have not expired.
+// An actor can have 1,000 that have not expired. Restrictions past 4 KiB are not kept.
 func (s *Store) RecordToken(ctx context.Context, c permissions.Credential) error {
 	owner := c.Actor.ID()
-	value, err := json.Marshal(ledger.Token{Issued: c.Issued.UTC(), Expires: c.Expires.UTC(), Actor: c.Actor})
+	token := ledger.Token{Issued: c.Issued.UTC(), Expires: c.Expires.UTC(), Actor: c.Actor}
+	value, err := json.Marshal(token)
+	if len(value) > maxTokenRecord {
+		token.Actor = permissions.Actor{"id": c.Actor["id"], "token": c.Actor["token"], "_r": "too long to keep"}
+		value, err = json.Marshal(token)
+	}
 	if err != nil {
 		return err
 	}

@@ -63,6 +63,8 @@ var validPrefix = regexp.MustCompile(`^[a-z_][a-z0-9_]{0,39}$`)
 // It refuses a schema that is newer than it knows. ctx bounds the opening only.
 //
 // For SQLite in memory, call db.SetMaxOpenConns(1) first: each connection would have its own database.
+// A change on behalf of an actor holds a connection while the rules run,
+// so if one of them queries db, the pool must have more than one.
 func Open(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 	cfg.Prefix, cfg.StaleAfter = cmp.Or(cfg.Prefix, "dsauth_"), cmp.Or(cfg.StaleAfter, 30*time.Second)
 	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
