@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/bits"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -18,15 +19,31 @@ var (
 
 var (
 	// Base62 counts A-Z, 0-9, a-z. It is the alphabet of a cookie's expiry.
-	Base62 = Alphabet{[]rune("ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789abcdefghijklmnopqrstuvwxyz")}
+	Base62 = alphabet([]rune("ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789abcdefghijklmnopqrstuvwxyz"))
 
 	// Base62Legacy counts 0-9, A-Z, a-z, as Datasette did before 0.62.
-	Base62Legacy = Alphabet{[]rune("0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz")}
+	Base62Legacy = alphabet([]rune("0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"))
 )
 
 // An Alphabet is the digits of a base, lowest first. Make one with [New].
 type Alphabet struct {
 	digits []rune
+	ascii  *[utf8.RuneSelf]int // the value of each ASCII character, or -1
+}
+
+func alphabet(digits []rune) Alphabet {
+	a := Alphabet{digits, new([utf8.RuneSelf]int)}
+	for r := range a.ascii {
+		a.ascii[r] = slices.Index(digits, rune(r))
+	}
+	return a
+}
+
+func (a Alphabet) value(digit rune) int {
+	if digit < utf8.RuneSelf && a.ascii != nil {
+		return a.ascii[digit]
+	}
+	return slices.Index(a.digits, digit)
 }
 
 // New returns the alphabet of two or more distinct characters.
@@ -46,7 +63,7 @@ func New(digits string) (Alphabet, error) {
 			return Alphabet{}, fmt.Errorf("baseconv: digit %q appears twice", r)
 		}
 	}
-	return Alphabet{runes}, nil
+	return alphabet(runes), nil
 }
 
 // Encode returns n in this alphabet, with a leading "-" if it is negative.
@@ -78,14 +95,15 @@ func (a Alphabet) Decode(s string) (int64, error) {
 	}
 	var n uint64
 	for _, r := range digits {
-		digit := slices.Index(a.digits, r)
+		digit := a.value(r)
 		if digit < 0 {
 			return 0, fmt.Errorf("%w: bad digit %q", ErrSyntax, r)
 		}
-		if n > (limit-uint64(digit))/base {
+		overflow, shifted := bits.Mul64(n, base)
+		if overflow != 0 || shifted > limit-uint64(digit) {
 			return 0, ErrRange
 		}
-		n = n*base + uint64(digit)
+		n = shifted + uint64(digit)
 	}
 	if negative {
 		n = -n

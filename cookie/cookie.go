@@ -12,6 +12,7 @@ import (
 	"github.com/gorilla/securecookie"
 
 	"github.com/dsauth-go/dsauth/baseconv"
+	"github.com/dsauth-go/dsauth/internal/jsonval"
 	"github.com/dsauth-go/dsauth/internal/wire"
 	"github.com/dsauth-go/dsauth/permissions"
 )
@@ -111,15 +112,14 @@ type payload struct {
 
 func (p *payload) ReadPayload(json []byte) error {
 	*p = payload{}
-	return wire.Fields(json, func(key string, value any) {
+	return wire.Fields(json, func(key string, value jsonval.Value) {
 		switch key {
 		case "a":
-			p.actor, _ = value.(map[string]any)
+			p.actor, _ = value.Any().(map[string]any)
 		case "e":
-			p.expires = true
-			p.expiry, _ = value.(string)
+			p.expires, p.expiry = true, value.Text()
 		case wire.SerialKey:
-			p.serial, _ = value.(string)
+			p.serial = value.Text()
 		}
 	})
 }

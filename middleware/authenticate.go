@@ -34,7 +34,7 @@ func (a *Auth) admit(w http.ResponseWriter, r *http.Request) (*http.Request, err
 	header := w.Header()
 	header["Vary"] = append(header["Vary"], "Cookie, Authorization")
 
-	id := &identity{auth: a} // what another Auth found counts for nothing here
+	id := &identity{Context: r.Context(), auth: a} // what another Auth found counts for nothing here
 	err := a.checkOrigin(r)
 	switch {
 	case err != nil:
@@ -44,11 +44,11 @@ func (a *Auth) admit(w http.ResponseWriter, r *http.Request) (*http.Request, err
 		err = a.identify(r, id)
 	}
 	if err != nil {
-		*id = identity{} // a response that is refused shows no actor
+		*id = identity{Context: id.Context} // a response that is refused shows no actor
 	} else if id.actor != nil {
 		makePrivate(header)
 	}
-	return r.WithContext(context.WithValue(r.Context(), identityKey{}, id)), err
+	return r.WithContext(id), err
 }
 
 // makePrivate keeps shared caches from storing the response, and keeps any other directive.

@@ -8,13 +8,24 @@ import (
 
 type identityKey struct{}
 
-// An identity is the outcome of authenticating a request.
+// An identity is a context with the outcome of authenticating a request.
 type identity struct {
+	context.Context
 	actor      permissions.Actor
 	auth       *Auth                  // the one that did it, or nil after WithActor
 	credential permissions.Credential // if the actor is from a cookie
 	encrypted  bool                   // the actor is from a cookie that the browser cannot read
 }
+
+func (id *identity) Value(key any) any {
+	if key == (identityKey{}) {
+		return id
+	}
+	return id.Context.Value(key)
+}
+
+// String keeps the actor, which may be confidential, out of a context that is printed.
+func (*identity) String() string { return "middleware.identity" }
 
 func identityOf(ctx context.Context) *identity {
 	id, _ := ctx.Value(identityKey{}).(*identity)
@@ -36,5 +47,5 @@ func WithActor(ctx context.Context, actor permissions.Actor) context.Context {
 	if len(actor) == 0 {
 		actor = nil
 	}
-	return context.WithValue(ctx, identityKey{}, &identity{actor: actor})
+	return &identity{Context: ctx, actor: actor}
 }

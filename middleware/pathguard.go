@@ -80,7 +80,7 @@ func pathResource(escaped string, prefix []string) (permissions.Resource, error)
 	for i := range segments {
 		var err error
 		segments[i], err = url.PathUnescape(segments[i])
-		if err != nil || pattern.Unusable(segments[i]) || strings.ContainsAny(segments[i], `/\`) {
+		if err != nil || pattern.Unusable(segments[i]) || strings.Contains(segments[i], "/") || strings.Contains(segments[i], `\`) {
 			return nil, deniedf("a segment of the path is empty, is dots, or holds a slash")
 		}
 	}

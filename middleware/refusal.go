@@ -4,7 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/dsauth-go/dsauth/internal/jsonval"
 	"github.com/dsauth-go/dsauth/permissions"
@@ -66,7 +69,7 @@ func refusalOf(err error) *refusal {
 // (or a redirect to [Config.LoginURL]), 400, 404 or 503. Any other error is logged, and gives 500.
 func (a *Auth) Error(w http.ResponseWriter, r *http.Request, err error) {
 	refused := Refusal(*refusalOf(err))
-	w.Header().Set("Cache-Control", "no-store")
+	w.Header()["Cache-Control"] = []string{"no-store"}
 	switch {
 	case refused.Status >= http.StatusInternalServerError:
 		a.config.Logger.ErrorContext(r.Context(), "dsauth: request failed", "error", err)
@@ -84,17 +87,23 @@ func (a *Auth) Error(w http.ResponseWriter, r *http.Request, err error) {
 	case a.config.ErrorHandler != nil:
 		a.config.ErrorHandler(w, r, refused)
 	case isAPICaller(r):
-		a.writeJSON(w, r, refused.Status, errorBody{false, refused.Message, []string{refused.Message}, refused.Status})
+		a.write(w, refused.Status, jsonType, errorJSON(refused))
 	default:
 		a.render(w, r, refused.Status, "error", http.StatusText(refused.Status), refused)
 	}
 }
 
-type errorBody struct {
-	OK     bool     `json:"ok"`
-	Error  string   `json:"error"`
-	Errors []string `json:"errors"`
-	Status int      `json:"status"`
+const jsonType = "application/json; charset=utf-8"
+
+// errorJSON spares reflection, which would be the dearest part of a denial.
+func errorJSON(refused Refusal) []byte {
+	var room [64]byte
+	message, _ := jsontext.AppendQuote(room[:0], refused.Message) // it replaces invalid UTF-8
+	body := make([]byte, 0, 64+2*len(message))
+	body = append(append(body, `{"ok":false,"error":`...), message...)
+	body = append(append(body, `,"errors":[`...), message...)
+	body = strconv.AppendInt(append(body, `],"status":`...), int64(refused.Status), 10)
+	return append(body, "}\n"...)
 }
 
 // names reports whether a header that lists media types has one that ends in suffix.
@@ -122,7 +131,7 @@ func (a *Auth) writeJSON(w http.ResponseWriter, r *http.Request, status int, bod
 		a.cannotRender(w, r, err)
 		return
 	}
-	a.write(w, status, "application/json; charset=utf-8", append(data, '\n'))
+	a.write(w, status, jsonType, append(data, '\n'))
 }
 
 // cannotRender is the last resort, which needs no template.

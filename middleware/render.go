@@ -8,6 +8,7 @@ import (
 	"encoding/base64"
 	"html/template"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -73,17 +74,21 @@ func newLook(style string, layout *template.Template) look {
 // The policy has no form-action, which browsers also apply to redirects:
 // it would strand a user whom logging out leads to a login page on another site.
 func (a *Auth) protect(w http.ResponseWriter) {
-	h := w.Header()
-	h.Set("Cache-Control", "no-store")
-	h.Set("Content-Security-Policy", a.look.policy)
-	h.Set("Referrer-Policy", "same-origin") // under no-referrer, forms would post with "Origin: null"
-	h.Set("X-Content-Type-Options", "nosniff")
-	h.Set("X-Frame-Options", "DENY")
+	h, pairs := w.Header(), []string{
+		"Cache-Control", "no-store",
+		"Content-Security-Policy", a.look.policy,
+		"Referrer-Policy", "same-origin", // under no-referrer, forms would post with "Origin: null"
+		"X-Content-Type-Options", "nosniff",
+		"X-Frame-Options", "DENY",
+	}
+	for pair := range slices.Chunk(pairs, 2) {
+		h[pair[0]] = pair[1:]
+	}
 }
 
 func (a *Auth) write(w http.ResponseWriter, status int, contentType string, body []byte) {
 	a.protect(w)
-	w.Header().Set("Content-Type", contentType)
+	w.Header()["Content-Type"] = []string{contentType}
 	w.WriteHeader(status)
 	_, _ = w.Write(body) // it fails only if the client has gone
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/textproto"
 	"strings"
 	"time"
 
@@ -113,14 +114,14 @@ func (a *Auth) readCookie(r *http.Request) (c permissions.Credential, encrypted 
 	for _, line := range r.Header["Cookie"] {
 		for pair := range strings.SplitSeq(line, ";") {
 			name, value, _ := strings.Cut(pair, "=")
-			if strings.Trim(name, " \t") != a.config.Cookie.Name {
+			if textproto.TrimString(name) != a.config.Cookie.Name {
 				continue
 			}
 			if tried++; tried > maxCookiesTried {
 				a.emit(r, Event{Kind: EventRejected, Err: errTooManyCookies})
 				return permissions.Credential{}, false, nil
 			}
-			if value = strings.Trim(value, " \t"); len(value) > 1 && value[0] == '"' && value[len(value)-1] == '"' {
+			if value = textproto.TrimString(value); len(value) > 1 && value[0] == '"' && value[len(value)-1] == '"' {
 				value = value[1 : len(value)-1]
 			}
 			if c, err = a.verifyCookie(r, value); c.Actor != nil || err != nil {

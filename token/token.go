@@ -13,6 +13,7 @@ import (
 	"github.com/gorilla/securecookie"
 
 	"github.com/dsauth-go/dsauth/cookie"
+	"github.com/dsauth-go/dsauth/internal/jsonval"
 	"github.com/dsauth-go/dsauth/internal/wire"
 	"github.com/dsauth-go/dsauth/permissions"
 )
@@ -119,19 +120,19 @@ type payload struct {
 func (p *payload) ReadPayload(json []byte) error {
 	*p = payload{}
 	dated, timed := false, false
-	err := wire.Fields(json, func(key string, value any) {
+	err := wire.Fields(json, func(key string, value jsonval.Value) {
 		switch key {
 		case "a":
-			p.id = value
+			p.id = value.Any()
 		case "t":
-			p.created, dated = value.(int64)
+			p.created, dated = value.Int()
 		case "d":
-			p.expires = value != nil
-			p.duration, timed = value.(int64)
+			p.expires = !value.IsNull()
+			p.duration, timed = value.Int()
 		case "_r":
-			p.restricted, p.restrictions = true, value
+			p.restricted, p.restrictions = true, value.Any()
 		case wire.SerialKey:
-			p.serial, _ = value.(string)
+			p.serial = value.Text()
 		}
 	})
 	switch {

@@ -122,9 +122,9 @@ func readUnverified(c *cobra.Command, text string) (permissions.Credential, erro
 		return permissions.Credential{}, fmt.Errorf("this is no cookie or token: %w", err)
 	}
 	serial := ""
-	err = wire.Fields(payload, func(key string, value any) {
+	err = wire.Fields(payload, func(key string, value jsonval.Value) {
 		if key == wire.SerialKey {
-			serial, _ = value.(string)
+			serial = value.Text()
 		}
 	})
 	signer, signerErr := cookie.NewSigner(rand.Text(), logger(c))

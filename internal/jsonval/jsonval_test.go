@@ -39,7 +39,7 @@ func TestErrorsSayWhere(t *testing.T) {
 }
 
 func FuzzDecode(f *testing.F) {
-	for _, s := range []string{`{"a":[1,2.5,null,true,"é"]}`, `]`, `{"a"}`, `-0`, strings.Repeat("[", 40)} {
+	for _, s := range []string{`{"a":[1,2.5,null,true,"é"]}`, `]`, `{"a"}`, `-0`, `{"\"" : "a\\", "" : ""}`, strings.Repeat("[", 40)} {
 		f.Add([]byte(s))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
@@ -47,7 +47,13 @@ func FuzzDecode(f *testing.F) {
 		if err != nil {
 			return
 		}
-		require.True(t, json.Valid(data))
+		if json.Unmarshal(data, new(any)) != nil {
+			require.True(t, json.Valid(data))
+			return // an integer too large for a float
+		}
+		again, err := json.Marshal(v)
+		require.NoError(t, err)
+		require.JSONEq(t, string(data), string(again), "encoding/json reads the same")
 		_, err = jsonval.Normalize(v)
 		require.NoError(t, err)
 	})

@@ -65,7 +65,8 @@ func (s *State) applyRole(e Edit) error {
 	if e.Delete {
 		delete(s.Roles, e.Owner)
 	} else if s.Roles[e.Owner] == nil {
-		s.Roles[e.Owner] = &Role{Name: e.Owner, Members: map[string]*Account{}}
+		role := &Role{Name: e.Owner, Members: map[string]*Account{}}
+		s.Roles[e.Owner], role.Capabilities = role, role.first[:0]
 	}
 	return e.checkValue("")
 }
@@ -77,7 +78,7 @@ func (s *State) applyAccount(e Edit) error {
 		return errors.New("an account is never deleted")
 	case a == nil:
 		a = &Account{Tool: tool}
-		s.Accounts[e.Owner] = a
+		s.Accounts[e.Owner], a.Roles = a, a.first[:0]
 	case a.Tool != tool:
 		return errors.New("an id cannot be both a user and a tool")
 	}

@@ -110,7 +110,8 @@ type Capability struct {
 
 // NewCapability checks an op and a path.
 func NewCapability(id, op, path string) (Capability, error) {
-	if !slices.Contains(Ops, op) {
+	known := slices.Index(Ops, op)
+	if known < 0 {
 		return Capability{}, Invalidf("unknown op %q; use one of %s", op, strings.Join(Ops, ", "))
 	}
 	if err := checkText("a pattern", path, maxPath); err != nil {
@@ -120,7 +121,7 @@ func NewCapability(id, op, path string) (Capability, error) {
 	if err != nil {
 		return Capability{}, Invalidf("%v", err)
 	}
-	return Capability{ID: id, Op: op, Pattern: p}, nil
+	return Capability{ID: id, Op: Ops[known], Pattern: p}, nil
 }
 
 // Grants reports whether the capability's op includes op.

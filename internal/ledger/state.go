@@ -22,6 +22,8 @@ type Role struct {
 	Name         string
 	Capabilities []Capability
 	Members      map[string]*Account
+
+	first [1]Capability // where Capabilities starts out, which spares a check a cache miss
 }
 
 // An Account is a user or a tool. An id stays one or the other for good.
@@ -30,6 +32,8 @@ type Account struct {
 	Capabilities            []Capability
 	Roles                   []Assignment
 	Organizations           map[string]bool
+
+	first [1]Assignment // where Roles starts out, for the same reason
 }
 
 // An Assignment is a role that a user has.

@@ -3,9 +3,9 @@ package wire
 import (
 	"crypto/rand"
 	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 	"time"
 
@@ -40,17 +40,23 @@ func Decode(namespace, value string, dst Payload, codecs []securecookie.Codec) e
 // credential unique and dates it finely enough to order it against a revocation.
 const SerialKey = "dsid"
 
-// NewSerial returns Unix nanoseconds in base 36, a dash, and 60 random bits.
+const serialSize = 15
+
+// NewSerial returns, in base64, eight bytes of Unix nanoseconds and seven random ones.
 func NewSerial(now time.Time) string {
-	return strconv.FormatInt(now.UnixNano(), 36) + "-" + rand.Text()[:12]
+	var serial [serialSize]byte
+	binary.BigEndian.PutUint64(serial[:], uint64(now.UnixNano()))
+	_, _ = rand.Read(serial[8:]) // it never fails
+	return b64.EncodeToString(serial[:])
 }
 
 // Identify returns a credential's id and time of issue. Without a serial, the id is a hash of
 // the credential, which has only one valid spelling, and the time is zero.
 func Identify(serial, credential string) (id string, issued time.Time) {
-	if stamp, _, ok := strings.Cut(serial, "-"); ok {
-		if nanos, err := strconv.ParseInt(stamp, 36, 64); err == nil {
-			return serial, time.Unix(0, nanos)
+	if len(serial) == b64.EncodedLen(serialSize) {
+		var raw [serialSize]byte
+		if n, err := b64.Decode(raw[:], []byte(serial)); n == serialSize && err == nil {
+			return serial, time.Unix(0, int64(binary.BigEndian.Uint64(raw[:])))
 		}
 	}
 	sum := sha256.Sum256([]byte(credential))

@@ -188,7 +188,7 @@ func (u *unpacker) unpack(payload []byte) (json []byte, err error) {
 }
 
 // Fields calls field with each member of a payload that must be an object.
-func Fields(json []byte, field func(key string, value any)) error {
+func Fields(json []byte, field func(key string, value jsonval.Value)) error {
 	err := jsonval.DecodeFields(json, field)
 	if errors.Is(err, jsonval.ErrTooDeep) {
 		return fmt.Errorf("%w: %w", errPayload, jsonval.ErrTooDeep)

@@ -95,7 +95,7 @@ func TestOnlyLargeValuesAreCompressed(t *testing.T) {
 
 // FuzzSigned signs what the fuzzer makes, so that it reaches the code behind the signature.
 func FuzzSigned(f *testing.F) {
-	for _, json := range []string{`{"a":{"id":"ann"},"e":"BxIfho","dsid":"1-x"}`, `{"a":7,"t":1790000000,"d":60,"_r":{"a":["vi"]}}`} {
+	for _, json := range []string{`{"a":{"id":"ann"},"e":"BxIfho","dsid":"GNd2xkzIAAB0ZXN0aW5n"}`, `{"a":7,"t":1790000000,"d":60,"_r":{"a":["vi"]}}`} {
 		f.Add(json)
 		f.Add(deflate(f, json))
 	}

@@ -1,0 +1,94 @@
+// Command bench runs dsauth and its peers on the same work, interleaved, and prints the ratios.
+// The method is in docs/performance.md.
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"flag"
+	"fmt"
+	"math"
+	"os"
+	"runtime"
+	"slices"
+	"text/tabwriter"
+	"time"
+)
+
+// A result is one line of the table. Its ratio is the best peer's time over ours.
+type result struct {
+	key    string
+	target float64
+	ours   timing
+	peers  []timing
+}
+
+func (r result) ratio() float64 {
+	best := slices.MinFunc(r.peers, func(a, b timing) int { return cmp.Compare(a.nanos, b.nanos) })
+	return best.nanos / r.ours.nanos
+}
+
+func main() {
+	asJSON := flag.Bool("json", false, "print one object of keys and ratios")
+	rounds := flag.Int("rounds", 21, "how many turns each contender takes")
+	flag.Parse()
+
+	results, context := runAll(schedule{*rounds, 20 * time.Millisecond}, 10_000)
+	if *asJSON {
+		ratios := map[string]float64{}
+		for _, r := range results {
+			ratios[r.key] = math.Round(r.ratio()*1000) / 1000
+		}
+		check(json.NewEncoder(os.Stdout).Encode(ratios))
+		return
+	}
+
+	fmt.Printf("%s %s/%s, %d cores, median of %d rounds\n\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), *rounds)
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "key\tratio\ttarget\t\tdsauth\tallocs\tagainst")
+	for _, r := range results {
+		verdict := "met"
+		if r.ratio() < r.target {
+			verdict = "MISSED"
+		}
+		fmt.Fprintf(table, "%s\t%.2f\t%g\t%s\t%.3f µs\t%.1f\t%v\n", r.key, r.ratio(), r.target, verdict, r.ours.nanos/1000, r.ours.allocs, r.peers)
+	}
+	check(table.Flush())
+	fmt.Println("\nFor context:")
+	for _, t := range context {
+		fmt.Fprintf(table, "  %s\t%.3f µs\t%.1f allocs\n", t.name, t.nanos/1000, t.allocs)
+	}
+	check(table.Flush())
+}
+
+// runAll measures each kind of work in turn. large is the number of roles, or tables, of the largest.
+func runAll(s schedule, large int) (results []result, context []timing) {
+	versus := func(key string, target float64, contenders ...contender) {
+		timings := s.measure(contenders)
+		results = append(results, result{key, target, timings[0], timings[1:]})
+	}
+	versus("verify_cookie", 3, cookieVerifiers()...)
+	versus("verify_token", 3, tokenVerifiers()...)
+	versus("decide_10", 5, deciders(10)...)
+	versus("decide_100", 30, deciders(100)...)
+	versus("decide_10000", 30, deciders(large)...)
+	versus("request", 6, requestHandlers(100)...)
+	versus("flatness", 0.67, ourDecider("dsauth", large, questionsFor(10)), ourDecider("dsauth at 10 roles", 10, questionsFor(10)))
+
+	guarded, unguarded, stop := loopbackServers(100)
+	versus("http_share", 0.85, guarded, unguarded)
+	stop()
+
+	return results, s.measure(contextContenders(large))
+}
+
+func check(err error) {
+	if err != nil {
+		panic(err)
+	}
+}
+
+func must[T any](v T, err error) T {
+	check(err)
+	return v
+}

@@ -1,0 +1,45 @@
+package main
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+)
+
+// A wrong answer from any contender panics. No time is judged here.
+func TestEveryContenderAnswersRightly(t *testing.T) {
+	results, context := runAll(schedule{rounds: 3}, 20)
+	var keys []string
+	for _, r := range results {
+		keys = append(keys, r.key)
+	}
+	assert.Equal(t, []string{"verify_cookie", "verify_token", "decide_10", "decide_100", "decide_10000", "request", "flatness", "http_share"}, keys)
+	assert.Len(t, context, 8)
+}
+
+func TestRatioIsAgainstTheBestPeer(t *testing.T) {
+	assert.InDelta(t, 3, result{ours: timing{nanos: 2}, peers: []timing{{nanos: 9}, {nanos: 6}, {nanos: 8}}}.ratio(), 0)
+}
+
+// These are for profiling: go test -bench Request -cpuprofile cpu.prof
+
+func benchmark(b *testing.B, c contender) {
+	b.ReportAllocs()
+	for n := 0; b.Loop(); n++ {
+		if !c.work(n) {
+			b.Fatal("wrong answer")
+		}
+	}
+}
+
+func BenchmarkCookie(b *testing.B) { benchmark(b, cookieVerifiers()[0]) }
+func BenchmarkToken(b *testing.B)  { benchmark(b, tokenVerifiers()[0]) }
+func BenchmarkDecide(b *testing.B) { benchmark(b, ourDecider("dsauth", 100, questionsFor(100))) }
+
+func BenchmarkDecideLarge(b *testing.B) {
+	benchmark(b, ourDecider("dsauth", 10_000, questionsFor(10_000)))
+}
+
+func BenchmarkRequest(b *testing.B) {
+	benchmark(b, requester("dsauth", ourHandler(100), questionsFor(100), ourCookies()))
+}
