@@ -39,7 +39,7 @@ func TestDecodeRefusesBadNumbers(t *testing.T) {
 	decimal, err := baseconv.New("0123456789")
 	require.NoError(t, err)
 	for text, want := range map[string]error{
-		"": baseconv.ErrSyntax, "-": baseconv.ErrSyntax, "--1": baseconv.ErrSyntax, "1 ": baseconv.ErrSyntax,
+		"": baseconv.ErrSyntax, "-": baseconv.ErrSyntax, "--1": baseconv.ErrSyntax, "1 1": baseconv.ErrSyntax,
 		"+1": baseconv.ErrSyntax, "\xff": baseconv.ErrSyntax,
 		"9223372036854775808": baseconv.ErrRange, "-9223372036854775809": baseconv.ErrRange,
 		"18446744073709551617": baseconv.ErrRange,

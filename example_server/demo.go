@@ -31,7 +31,7 @@ func (a *app) login(w http.ResponseWriter, r *http.Request) error {
 	if err := a.auth.SignIn(w, r, permissions.Actor{"id": id}, 24*time.Hour); err != nil {
 		return err
 	}
-	http.Redirect(w, r, a.auth.NextURL(r), http.StatusSeeOther)
+	http.Redirect(w, r, a.auth.NextURL(r), http.StatusSeeOther) //nolint:gosec // NextURL stays on this site
 	return nil
 }
 

@@ -43,6 +43,6 @@ func (a *app) seeOther(w http.ResponseWriter, r *http.Request, segments ...strin
 	for i := range segments {
 		segments[i] = url.PathEscape(segments[i])
 	}
-	http.Redirect(w, r, a.base+strings.Join(segments, "/"), http.StatusSeeOther)
+	http.Redirect(w, r, a.base+strings.Join(segments, "/"), http.StatusSeeOther) //nolint:gosec // escaped segments under the base path
 	return nil
 }

@@ -90,7 +90,7 @@ func (a *Auth) write(w http.ResponseWriter, status int, contentType string, body
 	a.protect(w)
 	w.Header()["Content-Type"] = []string{contentType}
 	w.WriteHeader(status)
-	_, _ = w.Write(body) // it fails only if the client has gone
+	_, _ = w.Write(body) //nolint:gosec // callers have escaped it; writing fails only if the client has gone
 }
 
 // A view is what the body of a page is executed with.

@@ -11,7 +11,7 @@ import (
 func TestSuggest(t *testing.T) {
 	known := []string{"allow", "allow_sql"}
 	for word, want := range map[string]string{
-		"ALLOW": "allow", " allow\u00a0": "allow", "alow": "allow", "alllow": "allow", "allwo": "allow", "ａllow": "allow",
+		"ALLOW": "allow", "  allow\u00a0": "allow", "alow": "allow", "alllow": "allow", "allwo": "allow", "ａllow": "allow",
 		"allow-sql": "allow_sql", "allow": "", "allowed": "", "": "", "allow_facet": "",
 	} {
 		assert.Equal(t, want, typo.Suggest(word, known), word)

@@ -72,6 +72,7 @@ func (r *reader) objectBlock(e entry) permissions.Block {
 }
 
 func (r *reader) blockValue(key entry, n *yaml.Node) any {
+	r.checkAccents(n.Line, n.Value)
 	v, ok := scalarValue(n)
 	number, isNumber := v.(json.Number)
 	switch {

@@ -41,13 +41,14 @@ func (v *review) level(at *level, depth int, outer *block) {
 	inner := outer
 	for i := range at.blocks {
 		b := &at.blocks[i]
-		if b.action != "" {
+		switch {
+		case b.action != "":
 			v.actionBlock(b, depth)
-		} else if !v.allowReaches(b, depth) {
+		case !v.allowReaches(b, depth):
 			v.warnf(b.line, "allow has no effect here: no viewing action has a resource of depth %d", depth)
-		} else if b.generic && !b.open && v.unreached != "" {
+		case b.generic && !b.open && v.unreached != "":
 			v.warnf(b.line, "allow has no effect on %s, which is allowed by default; declare it within view-instance", v.unreached)
-		} else if b.open && outer != nil && v.nested {
+		case b.open && outer != nil && v.nested:
 			v.warnf(b.line, "allow: true is overruled by the block on line %d; "+
 				"to open this inside something private, set resolution: most-specific", outer.line)
 		}

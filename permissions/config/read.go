@@ -113,6 +113,7 @@ func (r *reader) children(at place, body entry, s scope) {
 		if _, isSQL := v.(string); isSQL && body.key == "queries" {
 			continue
 		}
+		r.checkAccents(e.line, e.key)
 		if looksLikeBlock(e) {
 			r.warnf(e.line, "%s is read as a name in %s, and has no effect as a block; check the indentation", e.key, body.key)
 		}

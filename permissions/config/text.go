@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"regexp"
 	"strconv"
@@ -96,9 +97,11 @@ func firstNonText(text string) int {
 func lineAt(text string, offset int) int { return 1 + strings.Count(text[:offset], "\n") }
 
 var (
-	yamlError = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
-	bareStar  = regexp.MustCompile(`(?m)^[^#\n]*?(?:[:,\[-][ \t]*|^[ \t]*)(\*)[ \t]*(?:[,\]}#]|$)`)
-	noAnchor  = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
+	yamlError   = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+	bareStar    = regexp.MustCompile(`(?m)^[^#\n]*?(?:[:,\[-][ \t]*|^[ \t]*)(\*)[ \t]*(?:[,\]}#]|$)`)
+	noAnchor    = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
+	oddSpace    = regexp.MustCompile(`(?m)(?:^ *|:)\x{A0}`)
+	jsonComment = regexp.MustCompile(`(?m)^[ \t]*/[/*]`)
 )
 
 // syntaxError adds the line, where the YAML library gives none, and the likely mend.
@@ -110,13 +113,25 @@ func (r *report) syntaxError(text string, err error) {
 			line = n
 		}
 	}
-	if m := noAnchor.FindStringSubmatch(message); m != nil {
-		r.errorf(lineAt(text, max(0, strings.Index(text, "*"+m[1]))), "%s; if *%s is text, put it in quotes", message, m[1])
-	} else if strings.Contains(message, "alphabetic or numeric") && bareStar.MatchString(text) {
-		r.errorf(line, `an unquoted * starts an alias in YAML; write "*"`)
-	} else if strings.Contains(message, "cannot start any token") || strings.Contains(message, "tab character") {
-		r.errorf(line, "%s; indent with spaces, not tabs, and quote text that starts with @, %% or `", message)
-	} else {
-		r.errorf(line, "%s; check the indentation, quotes and brackets from here on", message)
+	mend := "check the indentation, quotes and brackets from here on"
+	switch anchor, space, comment := noAnchor.FindStringSubmatch(message), oddSpace.FindStringIndex(text), jsonComment.FindStringIndex(text); {
+	case anchor != nil:
+		line, mend = lineAt(text, max(0, strings.Index(text, "*"+anchor[1]))), "if *"+anchor[1]+" is text, put it in quotes"
+	case strings.Contains(message, "alphabetic or numeric") && bareStar.MatchString(text):
+		message, mend = "an unquoted * starts an alias in YAML", `write "*"`
+	case strings.Contains(message, "cannot start any token"), strings.Contains(message, "tab character"):
+		mend = "indent with spaces, not tabs, and quote text that starts with @, % or `"
+	case space != nil:
+		mend = fmt.Sprintf("line %d has a no-break space, which YAML takes for a letter", lineAt(text, space[0]))
+	case comment != nil:
+		mend = fmt.Sprintf("line %d looks like a comment, but JSON has none and YAML's start with #", lineAt(text, comment[0]))
+	}
+	r.errorf(line, "%s; %s", message, mend)
+}
+
+// checkAccents warns of a name that looks the same as the one meant, but would not match it.
+func (r *report) checkAccents(line int, name string) {
+	if strings.ContainsFunc(name, func(char rune) bool { return char >= '\u0300' && char <= '\u036F' }) {
+		r.warnf(line, "%+q has an accent as a separate character, so it does not match the usual spelling; retype it", name)
 	}
 }
