@@ -52,16 +52,16 @@ func startServer(t *testing.T, flags ...string) *server {
 
 func startProgram(t *testing.T, c *exec.Cmd) *server {
 	s := &server{Cmd: c}
-	out, in := io.Pipe()
+	out, in, err := os.Pipe()
+	require.NoError(t, err)
 	s.Stdout, s.Stderr = in, in
 	require.NoError(t, s.Start())
+	require.NoError(t, in.Close()) // the program has its own copy, so out ends when the program does
 	t.Cleanup(func() {
 		_ = s.Process.Kill() // the test may have stopped it
 		_ = s.Wait()
-		_ = in.Close()
+		_ = out.Close()
 	})
-	giveUp := time.AfterFunc(time.Minute, func() { _ = in.Close() })
-	defer giveUp.Stop()
 	link := regexp.MustCompile(`(http://\S+/)-/auth-token\S+`)
 	for lines := bufio.NewScanner(out); lines.Scan(); {
 		if match := link.FindStringSubmatch(lines.Text()); match != nil {
