@@ -89,7 +89,7 @@ func newApp(ctx context.Context, o options, loopback bool) (a *app, err error) {
 }
 
 func (a *app) close() {
-	a.store.Close()
+	_ = a.store.Close()
 	_ = a.authDB.Close()
 	_ = a.data.Close()
 }

@@ -106,7 +106,7 @@ func (a *app) createOrganization(w http.ResponseWriter, r *http.Request) error {
 	if !slug.MatchString(name) {
 		return errSlug
 	}
-	if err := a.manager(r).Create(r.Context(), orgs.Organization(name)); err != nil {
+	if err := a.manager(r).Create(r.Context(), orgs.Organization(name), middleware.Actor(r.Context()).ID()); err != nil {
 		return err
 	}
 	return a.seeOther(w, r, "catalog", name)

@@ -55,10 +55,7 @@ func (a *app) addDemoData(ctx context.Context, fillStore bool) error {
 	read := roles.Capability{ID: "read", Op: roles.Read, Path: "{...}"}
 	board, acme := a.store.Roles().Operator(), orgs.Organization("acme")
 	var forever time.Time
-
-	// An organization is made on behalf of its first admin. The app's policy may not let ann, so ask a plain one.
-	plain, plainErr := permissions.New(permissions.Config{Rules: []permissions.Rule{a.orgRule}})
-	return errors.Join(err, plainErr,
+	return errors.Join(err,
 		board.CreateRole(ctx, "staff"),
 		board.CreateRole(ctx, "guest", read),
 		board.CreateRole(ctx, "member", read, roles.Capability{ID: "post", Op: roles.Create, Path: "topics/general"}),
@@ -70,7 +67,7 @@ func (a *app) addDemoData(ctx context.Context, fillStore bool) error {
 		board.Assign(ctx, "ann", "moderator", forever),
 		board.Assign(ctx, "bo", "member", forever),
 		board.Assign(ctx, "cy", "guest", forever),
-		a.store.Orgs().As(plain, permissions.Actor{"id": "ann"}).Create(ctx, acme),
+		a.store.Orgs().Operator().Create(ctx, acme, "ann"),
 		a.store.Orgs().Operator().SetMember(ctx, acme, "bo", orgs.Member),
 	)
 }

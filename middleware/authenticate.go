@@ -138,8 +138,6 @@ func (a *Auth) tokenActor(r *http.Request, text string) (permissions.Actor, erro
 	return actor, err
 }
 
-var errTokensOff = errors.New("signed tokens are switched off")
-
 func (a *Auth) appActor(r *http.Request) (permissions.Actor, error) {
 	for _, authenticate := range a.config.Authenticators {
 		switch actor, err := authenticate(r); {

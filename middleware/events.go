@@ -14,7 +14,7 @@ const (
 	EventSignIn       EventKind = "sign-in"
 	EventSignOut      EventKind = "sign-out"
 	EventTokenCreated EventKind = "token-created"
-	EventRevoked      EventKind = "revoked"  // a token, or all of an actor's credentials, on one of the pages
+	EventRevoked      EventKind = "revoked"  // a token, or all of an actor's credentials
 	EventRejected     EventKind = "rejected" // a cookie, token or root link that is bad, expired or revoked
 	EventDenied       EventKind = "denied"
 )

@@ -114,7 +114,7 @@ func (a *Auth) RequireAllow(allow permissions.Allow) func(http.Handler) http.Han
 		if !block.Admits(Actor(r.Context())) {
 			return permissions.ErrNotAuthorized
 		}
-		return a.checkUnrestricted(r)
+		return a.checkUnrestricted(Actor(r.Context()))
 	})
 }
 
@@ -125,12 +125,23 @@ func (a *Auth) RequireSignIn() func(http.Handler) http.Handler {
 		if Actor(r.Context()) == nil {
 			return deniedf("sign in first")
 		}
-		return a.checkUnrestricted(r)
+		return a.checkUnrestricted(Actor(r.Context()))
 	})
 }
 
-func (a *Auth) checkUnrestricted(r *http.Request) error {
-	restricted, err := a.checker.Restricted(Actor(r.Context()))
+// checkInPerson returns nil for an actor with an id that is no token and no tool.
+func (a *Auth) checkInPerson(actor permissions.Actor, to string) error {
+	if _, isToken := actor["token"]; isToken {
+		return deniedf("a token cannot %s", to)
+	}
+	if actor.ID() == "" {
+		return deniedf("sign in as an actor with an id to %s", to)
+	}
+	return a.checkUnrestricted(actor)
+}
+
+func (a *Auth) checkUnrestricted(actor permissions.Actor) error {
+	restricted, err := a.checker.Restricted(actor)
 	if err != nil {
 		return failure(err)
 	}

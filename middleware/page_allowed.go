@@ -22,8 +22,9 @@ type allowedView struct {
 	NextURL     string        `json:"next_url,omitempty"`
 	PreviousURL string        `json:"previous_url,omitempty"`
 
-	Actions []permissions.Action `json:"-"`
-	Problem string               `json:"-"`
+	Actions  []permissions.Action `json:"-"`
+	Problem  string               `json:"-"`
+	Unlisted bool                 `json:"-"`
 }
 
 type allowedItem struct {
@@ -33,7 +34,7 @@ type allowedItem struct {
 }
 
 func (a *Auth) allowedPage(w http.ResponseWriter, r *http.Request) (err error) {
-	v := allowedView{Actions: a.checker.Actions(), Action: r.Form.Get("action"), Items: []allowedItem{}}
+	v := allowedView{Actions: a.checker.Actions(), Action: r.Form.Get("action"), Items: []allowedItem{}, Unlisted: a.config.Resources == nil}
 	if r.Form.Has("action") || isAPICaller(r) {
 		err = a.listAllowed(r, &v)
 	}

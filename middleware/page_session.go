@@ -55,50 +55,19 @@ type logoutView struct {
 func (a *Auth) logoutPage(w http.ResponseWriter, r *http.Request) error {
 	actor := Actor(r.Context())
 	if r.Method == http.MethodPost {
-		err := a.SignOut(w, r)
-		if err == nil && r.Form.Has("everywhere") {
-			err = a.revokeCaller(r)
+		signOut := a.SignOut
+		if r.Form.Has("everywhere") {
+			signOut = a.SignOutEverywhere
 		}
-		if err != nil {
+		if err := signOut(w, r); err != nil {
 			return err
 		}
 	} else if actor != nil {
-		a.render(w, r, http.StatusOK, "logout", "Log out", logoutView{actor.Name(), a.mayRevokeCaller(r) == nil})
+		a.render(w, r, http.StatusOK, "logout", "Log out", logoutView{actor.Name(), a.maySignOutEverywhere(actor) == nil})
 		return nil
 	}
 	http.Redirect(w, r, a.config.BasePath, http.StatusFound)
 	return nil
-}
-
-func (a *Auth) mayRevokeCaller(r *http.Request) error {
-	if a.config.Revocations == nil {
-		return badRequest("this app keeps no revocations, so it cannot sign out anywhere but here")
-	}
-	return a.checkInPerson(r, "sign out everywhere")
-}
-
-func (a *Auth) revokeCaller(r *http.Request) error {
-	actor := Actor(r.Context())
-	if err := a.mayRevokeCaller(r); err != nil {
-		return err
-	}
-	if err := a.config.Revocations.RevokeActor(r.Context(), actor.ID(), actor.ID()); err != nil {
-		return err
-	}
-	a.emit(r, Event{Kind: EventRevoked, Actor: actor})
-	return nil
-}
-
-// checkInPerson returns nil for an actor with an id that is no token and no tool.
-func (a *Auth) checkInPerson(r *http.Request, to string) error {
-	actor := Actor(r.Context())
-	if _, isToken := actor["token"]; isToken {
-		return deniedf("a token cannot %s", to)
-	}
-	if actor.ID() == "" {
-		return deniedf("sign in as an actor with an id to %s", to)
-	}
-	return a.checkUnrestricted(r)
 }
 
 type actorBody struct {

@@ -1,7 +1,6 @@
 package middleware
 
 import (
-	"cmp"
 	"net/http"
 	"slices"
 	"strings"
@@ -26,15 +25,8 @@ type madeToken struct {
 	permissions.Credential
 }
 
-func (a *Auth) mayCreateToken(r *http.Request) error {
-	if a.checker.Settings().DisableTokens {
-		return &refusal{http.StatusForbidden, errTokensOff.Error(), errTokensOff}
-	}
-	return a.checkInPerson(r, "make tokens")
-}
-
 func (a *Auth) createTokenPage(w http.ResponseWriter, r *http.Request) (err error) {
-	if err := a.mayCreateToken(r); err != nil {
+	if err := a.mayCreateToken(Actor(r.Context())); err != nil {
 		return err
 	}
 	actor := Actor(r.Context())
@@ -51,7 +43,7 @@ func (a *Auth) createTokenPage(w http.ResponseWriter, r *http.Request) (err erro
 			return nil
 		}
 	default:
-		if v.Made, err = a.makeToken(r, registry, v.MaxTTL); err == nil {
+		if v.Made, err = a.makeToken(r); err == nil {
 			a.render(w, r, http.StatusOK, "create-token", "Your new token", v)
 			return nil
 		}
@@ -72,52 +64,21 @@ func (a *Auth) createTokenPage(w http.ResponseWriter, r *http.Request) (err erro
 	return nil
 }
 
-func (a *Auth) makeToken(r *http.Request, registry TokenRegistry, maxTTL time.Duration) (*madeToken, error) {
+func (a *Auth) makeToken(r *http.Request) (*madeToken, error) {
 	ttl, restrictions, err := a.readTokenForm(r.Form)
 	if err != nil {
 		return nil, err
 	}
-	if maxTTL > 0 {
-		ttl = min(cmp.Or(ttl, maxTTL), maxTTL)
-	}
-	now := a.config.Now()
-	text, err := a.tokens.Create(Actor(r.Context())["id"], now, ttl, restrictions)
-	if err != nil {
-		return nil, badRequest("%v", err)
-	}
-	credential, err := a.tokens.Verify(text, now, 0)
-	if err == nil && registry != nil {
-		err = registry.RecordToken(r.Context(), credential)
-	}
-	if err == nil {
-		err = a.checkStillSignedIn(r, credential)
-	}
+	text, credential, err := a.createToken(r, Actor(r.Context()), ttl, restrictions)
 	if err != nil {
 		return nil, err
 	}
-	a.emit(r, Event{Kind: EventTokenCreated, Actor: credential.Actor})
-
 	origin := "http://"
 	if isHTTPS(r) {
 		origin = "https://"
 	}
 	origin += strings.ReplaceAll(r.Host, "'", "%27")
 	return &madeToken{text, "curl -H 'Authorization: Bearer " + text + "' '" + origin + a.config.BasePath + "-/actor.json'", credential}, nil
-}
-
-// checkStillSignedIn withholds a token if the caller's cookie was revoked since the request began.
-// The token is dated after that revocation, and a slow body can make the gap as long as it likes.
-func (a *Auth) checkStillSignedIn(r *http.Request, token permissions.Credential) error {
-	cookie := identityOf(r.Context()).credential
-	if cookie.ID == "" {
-		return nil
-	}
-	cookie.Actor = token.Actor
-	gone, err := a.revoked(r.Context(), cookie)
-	if err != nil || !gone {
-		return err
-	}
-	return cmp.Or(a.config.Revocations.Revoke(r.Context(), token.Actor.ID(), token), deniedf("this sign-in was revoked"))
 }
 
 // revokeToken revokes one of the caller's own.

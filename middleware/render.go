@@ -123,7 +123,7 @@ func (a *Auth) menu(r *http.Request, current string) (menu []Link) {
 	add := func(label, name string) {
 		menu = append(menu, Link{label, a.config.BasePath + "-/" + name, name == current})
 	}
-	if a.mayCreateToken(r) == nil {
+	if a.mayCreateToken(Actor(r.Context())) == nil {
 		add("Tokens", "create-token")
 	}
 	if debugs, _ := a.may(r, permissions.DebugMenu); debugs { // a failed check only hides the links

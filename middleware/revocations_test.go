@@ -14,6 +14,7 @@ import (
 
 	"github.com/dsauth-go/dsauth/internal/testkit"
 	"github.com/dsauth-go/dsauth/middleware"
+	"github.com/dsauth-go/dsauth/permissions"
 	"github.com/dsauth-go/dsauth/permissions/store"
 )
 
@@ -148,4 +149,18 @@ func TestStoreKeepsLittleOfAHugeToken(t *testing.T) {
 	require.NoError(t, db.Export(t.Context(), &stored))
 	assert.Less(t, stored.Len(), 2000)
 	assert.Contains(t, s.do("GET /-/create-token", s.cookie(ann)).Body.String(), "Only what it lists")
+}
+
+func TestAppMakesATokenAsThePageWould(t *testing.T) {
+	s, db := revokingSite(t, middleware.CookieConfig{})
+	text, err := s.CreateToken(request("GET /"), ann, time.Hour, &permissions.Restrictions{All: []string{"vt"}})
+	require.NoError(t, err)
+	made := s.who("Authorization: Bearer " + text)
+	assert.Equal(t, map[string]any{"a": []any{"vt"}}, made["_r"])
+	tokens, err := db.Tokens(t.Context(), "ann")
+	require.NoError(t, err)
+	assert.Len(t, tokens, 1)
+
+	_, err = s.CreateToken(request("GET /"), made, 0, nil)
+	assert.ErrorIs(t, err, permissions.ErrNotAuthorized, "a token cannot be traded for a wider one")
 }

@@ -59,9 +59,13 @@ func isHTTPS(r *http.Request) bool {
 // SignIn sets the cookie that makes the browser actor for ttl, from its next request on.
 // Call it once the app has checked who the user is, from a handler behind [Auth.Authenticate],
 // and before writing the response. On an error no cookie is set.
-//
-// With a ttl of zero the browser drops the cookie when it closes, but a copy never expires.
 func (a *Auth) SignIn(w http.ResponseWriter, r *http.Request, actor permissions.Actor, ttl time.Duration) error {
+	if _, hasID := actor["id"]; hasID && actor.ID() == "" {
+		return errors.New("cookie: the actor's id must be an integer, or a string that is not empty")
+	}
+	if ttl <= 0 {
+		return fmt.Errorf("cookie: the lifetime must be above zero, not %v", ttl)
+	}
 	create := a.cookies.Create
 	if a.config.Cookie.Encrypt {
 		create = a.cookies.CreateEncrypted
@@ -99,6 +103,28 @@ func (a *Auth) SignOut(w http.ResponseWriter, r *http.Request) error {
 	}
 	a.emit(r, Event{Kind: EventSignOut, Actor: c.Actor, Err: err})
 	return err
+}
+
+// SignOutEverywhere is [Auth.SignOut], and then revokes every cookie and token of the request's actor.
+// It needs [Config.Revocations], and refuses an actor that is a token or a tool.
+// After a password change, call it and then [Auth.SignIn].
+func (a *Auth) SignOutEverywhere(w http.ResponseWriter, r *http.Request) error {
+	actor := Actor(r.Context())
+	if err := cmp.Or(a.SignOut(w, r), a.maySignOutEverywhere(actor)); err != nil {
+		return err
+	}
+	if err := a.config.Revocations.RevokeActor(r.Context(), actor.ID(), actor.ID()); err != nil {
+		return err
+	}
+	a.emit(r, Event{Kind: EventRevoked, Actor: actor})
+	return nil
+}
+
+func (a *Auth) maySignOutEverywhere(actor permissions.Actor) error {
+	if a.config.Revocations == nil {
+		return badRequest("this app keeps no revocations, so it cannot sign out anywhere but here")
+	}
+	return a.checkInPerson(actor, "sign out everywhere")
 }
 
 func (a *Auth) clearCookie(w http.ResponseWriter, r *http.Request) {

@@ -142,3 +142,10 @@ func TestRotationAndEncryptionSignNoOneOut(t *testing.T) {
 	assert.Equal(t, ann, s.who(encrypted), "the actor page does not undo the encryption")
 	assert.Equal(t, ann, newSite(t, middleware.Config{}).who(encrypted), "turning it off again signs no one out either")
 }
+
+func TestSignInRefusesWhatWasLikelyLeftUnset(t *testing.T) {
+	s, w := newSite(t, middleware.Config{}), httptest.NewRecorder()
+	assert.ErrorContains(t, s.SignIn(w, request("GET /"), permissions.Actor{"id": ""}, time.Hour), "id must be")
+	assert.ErrorContains(t, s.SignIn(w, request("GET /"), ann, 0), "above zero")
+	assert.Empty(t, w.Header())
+}

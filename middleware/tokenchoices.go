@@ -15,6 +15,7 @@ const maxChoices = 2000
 // tokenChoices are the checkboxes of the token form.
 type tokenChoices struct {
 	All           choice
+	Unused        choice // the database actions for which the app lists no resource
 	Shown, Hidden int
 }
 
@@ -33,9 +34,12 @@ type checkbox struct {
 	Checked                 bool
 }
 
-// viewedBy has the built-in actions, each with the one that says whether its resource can be seen.
+// viewedBy has the database actions, each with the one that says whether its resource can be seen.
 // A resource of any other action is offered to those who may perform that action.
 var viewedBy = map[string]string{
+	permissions.ViewDatabase:         permissions.ViewDatabase,
+	permissions.ViewTable:            permissions.ViewTable,
+	permissions.ViewQuery:            permissions.ViewQuery,
 	permissions.ViewDatabaseDownload: permissions.ViewDatabase,
 	permissions.ExecuteSQL:           permissions.ViewDatabase,
 	permissions.CreateTable:          permissions.ViewDatabase,
@@ -49,10 +53,14 @@ var viewedBy = map[string]string{
 func (a *Auth) tokenChoices(r *http.Request, filter string) (tokenChoices, error) {
 	var choices tokenChoices
 	for _, action := range a.checker.Actions() {
-		choices.All.offer(r, action, nil)
 		resources, err := a.resources(r, action)
 		if err != nil {
 			return choices, err
+		}
+		if len(resources) == 0 && viewedBy[action.Name] != "" {
+			choices.Unused.offer(r, action, nil)
+		} else {
+			choices.All.offer(r, action, nil)
 		}
 		for _, resource := range resources {
 			if len(resource) == 0 {

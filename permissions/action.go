@@ -54,8 +54,8 @@ type Action struct {
 	// Depth is the number of segments in the action's resource, or [AnyDepth].
 	Depth int
 
-	// Default allows the action when no rule has an opinion.
-	Default bool
+	// DefaultAllow allows the action when no rule has an opinion.
+	DefaultAllow bool
 
 	// Within names an enclosing action. Whoever a rule denies that one is denied this one too.
 	Within string
@@ -65,12 +65,12 @@ type Action struct {
 }
 
 var builtinActions = []Action{
-	{Name: ViewInstance, Abbr: "vi", Default: true},
-	{Name: ViewDatabase, Abbr: "vd", Depth: 1, Default: true, Within: ViewInstance},
-	{Name: ViewDatabaseDownload, Abbr: "vdd", Depth: 1, Default: true, Requires: ViewDatabase},
-	{Name: ExecuteSQL, Abbr: "es", Depth: 1, Default: true, Requires: ViewDatabase},
-	{Name: ViewTable, Abbr: "vt", Depth: 2, Default: true, Within: ViewDatabase},
-	{Name: ViewQuery, Abbr: "vq", Depth: 2, Default: true, Within: ViewDatabase},
+	{Name: ViewInstance, Abbr: "vi", DefaultAllow: true},
+	{Name: ViewDatabase, Abbr: "vd", Depth: 1, DefaultAllow: true, Within: ViewInstance},
+	{Name: ViewDatabaseDownload, Abbr: "vdd", Depth: 1, DefaultAllow: true, Requires: ViewDatabase},
+	{Name: ExecuteSQL, Abbr: "es", Depth: 1, DefaultAllow: true, Requires: ViewDatabase},
+	{Name: ViewTable, Abbr: "vt", Depth: 2, DefaultAllow: true, Within: ViewDatabase},
+	{Name: ViewQuery, Abbr: "vq", Depth: 2, DefaultAllow: true, Within: ViewDatabase},
 	{Name: CreateTable, Abbr: "ct", Depth: 1, Within: ViewDatabase},
 	{Name: InsertRow, Abbr: "ir", Depth: 2, Within: ViewDatabase},
 	{Name: UpdateRow, Abbr: "ur", Depth: 2, Within: ViewDatabase},
@@ -148,7 +148,9 @@ func (a Action) claim(owners map[string]string) string {
 		return fmt.Sprintf("depth %d is outside the limit of 0 to %d segments", a.Depth, MaxDepth)
 	}
 	for _, word := range slices.Compact([]string{a.Name, a.Abbr}) {
-		if owner, taken := owners[word]; taken && word != "" {
+		if owner, taken := owners[word]; taken && owner == a.Name {
+			return "it is declared twice among the built-in actions, Config.Actions, config files, roles and organizations"
+		} else if taken && word != "" {
 			return fmt.Sprintf("%q is already taken by the action %q", word, owner)
 		}
 		owners[word] = a.Name

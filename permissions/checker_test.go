@@ -104,7 +104,7 @@ func TestTheSixSteps(t *testing.T) {
 
 func TestClosedInstanceReachesAnActionWithinExecuteSQL(t *testing.T) {
 	c := checker(t, permissions.Config{
-		Actions: []permissions.Action{{Name: "export", Depth: 1, Default: true, Within: permissions.ExecuteSQL}},
+		Actions: []permissions.Action{{Name: "export", Depth: 1, DefaultAllow: true, Within: permissions.ExecuteSQL}},
 		Rules:   []permissions.Rule{says("view-instance", permissions.Denied, nil)},
 	})
 	assert.ErrorIs(t, c.Check(t.Context(), nil, "export", "docs"), permissions.ErrNotAuthorized)
@@ -145,7 +145,7 @@ func TestFailingRuleIsNeitherAccessNorDenial(t *testing.T) {
 }
 
 func TestBadQuestionIsAnErrorNotAnAnswer(t *testing.T) {
-	c := checker(t, permissions.Config{Actions: []permissions.Action{{Name: "walk", Depth: permissions.AnyDepth, Default: true}}})
+	c := checker(t, permissions.Config{Actions: []permissions.Action{{Name: "walk", Depth: permissions.AnyDepth, DefaultAllow: true}}})
 	require.NoError(t, c.Check(t.Context(), nil, "walk", make([]string, 64)...))
 	for want, err := range map[string]error{
 		`"view-tabel"; did you mean "view-table"?`: c.Check(t.Context(), nil, "view-tabel", "d", "t"),
@@ -162,18 +162,18 @@ func TestBadQuestionIsAnErrorNotAnAnswer(t *testing.T) {
 func TestNewNamesWhatIsWrong(t *testing.T) {
 	type actions = []permissions.Action
 	for want, cfg := range map[string]permissions.Config{
-		`"view-table" is already taken`: {Actions: actions{{Name: "view-table"}}},
-		`"vt" is already taken`:         {Actions: actions{{Name: "x", Abbr: "vt"}}},
-		`"ir" is already taken`:         {Actions: actions{{Name: "ir"}}},
-		"needs a name":                  {Actions: actions{{}}},
-		"cannot hold spaces":            {Actions: actions{{Name: "a:b"}}},
-		"depth 65":                      {Actions: actions{{Name: "x", Depth: 65}}},
-		`unknown action "y"`:            {Actions: actions{{Name: "x", Within: "y"}}},
-		"not deep enough":               {Actions: actions{{Name: "x", Depth: permissions.AnyDepth, Requires: "view-database"}}},
-		"cycle":                         {Actions: actions{{Name: "x", Within: "y"}, {Name: "y", Requires: "x"}}},
-		"Rules[0] is nil":               {Rules: []permissions.Rule{permissions.RuleFunc(nil)}},
-		"Settings.Resolution":           {Settings: permissions.Settings{Resolution: "flat"}},
-		"Settings.MaxTokenTTL":          {Settings: permissions.Settings{MaxTokenTTL: 3600 * time.Nanosecond}},
+		`"view-table": it is declared twice`: {Actions: actions{{Name: "view-table"}}},
+		`"vt" is already taken`:              {Actions: actions{{Name: "x", Abbr: "vt"}}},
+		`"ir" is already taken`:              {Actions: actions{{Name: "ir"}}},
+		"needs a name":                       {Actions: actions{{}}},
+		"cannot hold spaces":                 {Actions: actions{{Name: "a:b"}}},
+		"depth 65":                           {Actions: actions{{Name: "x", Depth: 65}}},
+		`unknown action "y"`:                 {Actions: actions{{Name: "x", Within: "y"}}},
+		"not deep enough":                    {Actions: actions{{Name: "x", Depth: permissions.AnyDepth, Requires: "view-database"}}},
+		"cycle":                              {Actions: actions{{Name: "x", Within: "y"}, {Name: "y", Requires: "x"}}},
+		"Rules[0] is nil":                    {Rules: []permissions.Rule{permissions.RuleFunc(nil)}},
+		"Settings.Resolution":                {Settings: permissions.Settings{Resolution: "flat"}},
+		"Settings.MaxTokenTTL":               {Settings: permissions.Settings{MaxTokenTTL: 3600 * time.Nanosecond}},
 	} {
 		_, err := permissions.New(cfg)
 		assert.ErrorContains(t, err, want)

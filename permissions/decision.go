@@ -100,7 +100,7 @@ func (d *decision) steps(ctx context.Context, actor Actor, a *action) (verdict, 
 		return settled(true, StepRoot, a), nil
 	}
 
-	return settled(a.Default && !d.policy.settings.DefaultDeny, StepDefault, a), nil
+	return settled(a.DefaultAllow && !d.policy.settings.DefaultDeny, StepDefault, a), nil
 }
 
 func settled(allowed bool, step Step, a *action) verdict { return verdict{allowed, step, step, a} }

@@ -4,7 +4,7 @@
 //
 //  1. If the actor has [Restrictions], they must list the action.
 //  2. The action that this one also requires must be allowed, by these same steps.
-//  3. No rule may deny an action that this one lies within.
+//  3. No rule may deny an action that this one lies within, or one that such an action requires.
 //  4. Any rule's denial is a veto. Otherwise any rule's allowing allows.
 //  5. Otherwise root is allowed, if [Config.Root] is set.
 //  6. Otherwise the action's default holds.

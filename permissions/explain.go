@@ -82,7 +82,7 @@ func (d *decision) cause() string {
 		return fmt.Sprintf("no rule speaks of %s here, and the actor is root", name)
 	case d.allowed:
 		return fmt.Sprintf("no rule speaks of %s here, and its default is allow", name)
-	case d.causeAction.Default:
+	case d.causeAction.DefaultAllow:
 		return fmt.Sprintf("no rule speaks of %s here, and default_deny is on", name)
 	}
 	return fmt.Sprintf("no rule speaks of %s here, and its default is deny", name)

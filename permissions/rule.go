@@ -3,6 +3,7 @@ package permissions
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"path"
 	"reflect"
@@ -22,6 +23,9 @@ var (
 	// ErrInvalid is wrapped when a change is refused for what it says, whoever asks: a bad name,
 	// say, or removing the last admin. Its message is fit to show to the one who asked.
 	ErrInvalid = errors.New("invalid")
+
+	// ErrExists is the ErrInvalid for making a role, a tool or a team that is already there.
+	ErrExists = fmt.Errorf("%w: it already exists", ErrInvalid)
 )
 
 // A Rule gives its opinion of a request. It is called from many goroutines at once, and for every

@@ -69,7 +69,7 @@ It exits with 1 if an "expect" is missed, and otherwise with 2 if a line is bad.
 			}
 			q := question{Action: args[0], Resource: args[1:], Dataset: []byte(*dataset)}
 			if err := q.Actor.UnmarshalJSON([]byte(*actor)); err != nil {
-				return fmt.Errorf("--actor: %w", err)
+				return fmt.Errorf(`--actor takes JSON such as '{"id": "ann"}': %w`, err)
 			}
 			return checkOne(c, p, q)
 		}
@@ -110,6 +110,13 @@ func verdict(allowed bool) string {
 }
 
 func checkOne(c *cobra.Command, p *policy, q question) error {
+	action, err := p.checker.Action(q.Action)
+	if err != nil {
+		return fmt.Errorf("%w (%s)", err, ownActionsHint)
+	}
+	if action.Depth == permissions.AnyDepth && len(q.Resource) == 1 && strings.Contains(q.Resource[0], "/") {
+		warnf(c, "%q is one segment; give each segment of a path as an argument of its own", q.Resource[0])
+	}
 	why, err := p.answer(c.Context(), q)
 	if err != nil {
 		return err

@@ -21,8 +21,8 @@ type scope struct{ name, short, words, usage string }
 
 var scopes = []scope{
 	{"all", "a", "ACTION", "on any resource"},
-	{"database", "d", "DB ACTION", "in one database"},
-	{"resource", "r", "DB NAME ACTION", "on one table or query"},
+	{"database", "d", "DB ACTION", "in one database, or under any other first segment"},
+	{"resource", "r", "DB NAME ACTION", "on one table or query, or under any other two segments"},
 }
 
 // A listing is an action and the segments that it is listed under.
@@ -158,7 +158,7 @@ func restrictionsOf(c *cobra.Command, checker *permissions.Checker, listings []l
 		}
 		switch {
 		case unknown != nil:
-			warnf(c, "%v", unknown)
+			warnf(c, "%v (%s)", unknown, ownActionsHint)
 		case !fits(action, len(l.segments)):
 			warnf(c, "%s takes a resource of depth %d, so --%s cannot list it", action.Name, action.Depth, scopes[len(l.segments)].name)
 		case action.Name == roles.Write && action.Depth == permissions.AnyDepth:

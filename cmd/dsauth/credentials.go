@@ -202,7 +202,7 @@ func revokeCommand() *cobra.Command {
 	}
 	c.RunE = func(c *cobra.Command, args []string) error {
 		if len(args) == 0 {
-			return withStore(c, createAndWarn, func(s *store.Store) error { return s.RevokeActor(c.Context(), "", *actor) })
+			return withStore(c, mayCreate, func(s *store.Store) error { return s.RevokeActor(c.Context(), "", *actor) })
 		}
 		r, err := readCredential(c, args[0])
 		switch {
@@ -213,7 +213,7 @@ func revokeCommand() *cobra.Command {
 		case r.unverified != nil:
 			return fmt.Errorf("%w; if an older secret signed it, give that as --secret", r.unverified)
 		}
-		return withStore(c, createAndWarn, func(s *store.Store) error { return s.Revoke(c.Context(), "", r.Credential) })
+		return withStore(c, mayCreate, func(s *store.Store) error { return s.Revoke(c.Context(), "", r.Credential) })
 	}
 	return c
 }

@@ -32,12 +32,16 @@ func orgsCommand(use, short, example string, apply func(context.Context, orgs.Ma
 
 func teamCommand(k teamKind) *cobra.Command {
 	example := "dsauth " + k.command
+	var admin string
 	create := orgsCommand("create NAME", "Make "+k.one+", with the user of --as as its first admin", example+" create acme --as ann",
-		func(ctx context.Context, m orgs.Manager, args []string) error { return m.Create(ctx, k.team(args[0])) })
+		func(ctx context.Context, m orgs.Manager, args []string) error {
+			return m.Create(ctx, k.team(args[0]), admin)
+		})
 	create.PreRunE = func(c *cobra.Command, _ []string) error {
 		if !c.Flag("as").Changed {
 			return errors.New("create needs --as ID, who becomes the first admin")
 		}
+		admin = c.Flag("as").Value.String()
 		return nil
 	}
 	var role string

@@ -20,6 +20,8 @@ func addConfigFlag(flags *pflag.FlagSet, usage string) {
 	must(cobra.MarkFlagFilename(flags, "config", "yaml", "yml", "json"))
 }
 
+const ownActionsHint = "the app's own are known from `actions:` in --config"
+
 // A policy decides as an app would that has the file of --config, roles and organizations.
 type policy struct {
 	checker *permissions.Checker

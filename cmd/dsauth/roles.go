@@ -53,6 +53,7 @@ func toolCommand() *cobra.Command {
 		rolesCommand("add ID", "Make a tool", "dsauth tool add alert-bot",
 			func(m roles.Manager, ctx context.Context, id string) error { return m.AddTool(ctx, id) }),
 		rolesCommand("remove ID", "Leave a tool able to do nothing, for good", "dsauth tool remove alert-bot", roles.Manager.RemoveTool),
+		listCommand("tool", "List the tools", func(s *store.Store) ([]string, error) { return s.Roles().Tools() }),
 	)
 	return withHolderCommands(c, "ID", "alert-bot", roles.Tool)
 }

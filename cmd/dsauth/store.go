@@ -32,15 +32,14 @@ type openMode int
 const (
 	mustExist openMode = iota
 	mayCreate
-	createAndWarn // a revocation in a mistyped store would revoke nothing
 )
 
 func withStore(c *cobra.Command, mode openMode, use func(*store.Store) error) error {
 	location, _ := storeLocation(c)
 	db, err := openDatabase(location, 0)
-	if errors.Is(err, os.ErrNotExist) && mode != mustExist {
-		if db, err = openDatabase(location, os.O_CREATE); err == nil && mode == createAndWarn {
-			warnf(c, "%s did not exist, so this holds only for a server that is started with it", location)
+	if errors.Is(err, os.ErrNotExist) && mode == mayCreate {
+		if db, err = openDatabase(location, os.O_CREATE); err == nil {
+			c.PrintErrf("note: %s did not exist, so it is a new store\n", location) // in a mistyped one, a change does nothing
 		}
 	}
 	if err != nil {

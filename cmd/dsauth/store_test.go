@@ -46,6 +46,9 @@ func TestRoles(t *testing.T) {
 	s.out(0, `check --actor {"id":"ann"} read topics a`)
 	s.out(1, `check --actor {"id":"bot"} view-instance`)
 	assert.Equal(t, "staff\n", s.out(0, "role list"))
+	assert.Equal(t, "bot\n", s.out(0, "tool list"))
+	_, stderr := s.expect(1, `check --actor {"id":"ann"} read topics/a`)
+	assert.Contains(t, stderr, "is one segment")
 	assert.Contains(t, s.out(0, "user show ann"), "c: read topics/{any} (through the role staff)")
 	assert.Regexp(t, "ann has the role staff\n  cy has the role staff until 20", s.out(0, "role show staff"))
 

@@ -110,7 +110,7 @@ func TestRootMakesATokenAndFindsOutWhyItWasDenied(t *testing.T) {
 			b.follow(`a[href$="create-token"]`)
 			b.load(fill("[name=expire_duration]", "2"), fill("[name=expire_type]", "h"), fill("[name=q]", "reports\r"))
 			require.Empty(t, b.text("#token"), "Enter in the search field makes no token")
-			b.load(click("details details summary"), click(`[name="resource:docs:reports:view-table"]`), click("#create"))
+			b.load(click("form > details:last-of-type details summary"), click(`[name="resource:docs:reports:view-table"]`), click("#create"))
 			token := b.text("#token")
 			assert.Contains(t, b.text("main"), "It expires at")
 			assert.Contains(t, b.text("main"), s.url+"-/actor.json")

@@ -155,7 +155,7 @@ func TestCommandInstallsFromALocalGitURL(t *testing.T) {
 
 	// A module cache of its own, filled from the usual one, keeps this made-up version out of that.
 	proxies := "file://" + run(t, exec.Command("go", "env", "GOMODCACHE")) + "/cache/download," + run(t, exec.Command("go", "env", "GOPROXY"))
-	run(t, shell(home, snippets(t, "docs/command.md", "sh")[0], "URL=file://"+remote, "GIT_CONFIG_GLOBAL="+filepath.Join(home, "gitconfig"),
+	run(t, shell(home, snippets(t, "docs/command.md", "sh")[0], "URL=file://"+remote,
 		"GOBIN="+home, "GOMODCACHE="+filepath.Join(home, "modules"), "GOPROXY="+proxies, "GOFLAGS=-modcacherw -trimpath"))
 	assert.Len(t, run(t, exec.Command(filepath.Join(home, "dsauth"), "secret")), 64)
 }

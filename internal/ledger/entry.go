@@ -91,6 +91,9 @@ func checkText(what, text string, most int) error {
 }
 
 func (e Entry) checkKey() error {
+	if !slices.Contains(Kinds, e.Kind) {
+		return Invalidf("unknown kind")
+	}
 	if slices.Contains(named, e.Kind) {
 		if err := CheckName(e.Name); err != nil {
 			return err
@@ -112,7 +115,7 @@ type Capability struct {
 func NewCapability(id, op, path string) (Capability, error) {
 	known := slices.Index(Ops, op)
 	if known < 0 {
-		return Capability{}, Invalidf("unknown op %q; use one of %s", op, strings.Join(Ops, ", "))
+		return Capability{}, Invalidf("unknown op %q; use one of %s. An action of the app's own is given to a role by an allow block", op, strings.Join(Ops, ", "))
 	}
 	if err := checkText("a pattern", path, maxPath); err != nil {
 		return Capability{}, err
@@ -158,6 +161,11 @@ func (r refusal) Unwrap() error { return r.kind }
 // Invalidf returns an error that wraps permissions.ErrInvalid.
 func Invalidf(format string, args ...any) error {
 	return refusal{permissions.ErrInvalid, fmt.Sprintf(format, args...)}
+}
+
+// Exists returns an error that wraps permissions.ErrExists.
+func Exists(what fmt.Stringer) error {
+	return refusal{permissions.ErrExists, fmt.Sprintf("the %v already exists", what)}
 }
 
 // NotFoundf returns an error that wraps permissions.ErrNotFound.

@@ -7,6 +7,7 @@ package ledger
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,7 +20,7 @@ import (
 // ledger up to date. Then it saves the edits and applies them to the ledger.
 type Journal func(ctx context.Context, by, summary string, plan func() ([]Edit, error)) error
 
-// A Ledger guards a State. It has no exported fields, because public types are defined from it.
+// A Ledger guards a State.
 type Ledger struct {
 	now     func() time.Time
 	journal Journal
@@ -67,6 +68,20 @@ func (l *Ledger) Read(read func(*State) error) error {
 		return errStale
 	}
 	return read(l.state)
+}
+
+// AccountIDs returns the ids of the accounts that match, sorted.
+func (l *Ledger) AccountIDs(match func(*Account) bool) (ids []string, err error) {
+	err = l.Read(func(s *State) error {
+		for id, a := range s.Accounts {
+			if match(a) {
+				ids = append(ids, id)
+			}
+		}
+		return nil
+	})
+	slices.Sort(ids)
+	return ids, err
 }
 
 // Apply makes edits so that a reader sees all or none. If one fails, the state is no longer trusted.

@@ -23,7 +23,7 @@ func (r *rule) lint(setup permissions.Setup) problems {
 	for _, a := range setup.Actions {
 		v.names = append(v.names, a.Name)
 		v.meant[a.Abbr] = a.Name
-		if a.Default && a.Depth != 0 && a.Within == "" && a.Requires == "" {
+		if a.DefaultAllow && a.Depth != 0 && a.Within == "" && a.Requires == "" {
 			v.unreached = a.Name
 		}
 	}

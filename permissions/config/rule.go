@@ -105,7 +105,7 @@ func newRule(f *file, setup permissions.Setup) *rule {
 		for outermost.Within != "" {
 			outermost = r.actions[outermost.Within]
 		}
-		if a.Default && outermost.Name == permissions.ViewInstance {
+		if a.DefaultAllow && outermost.Name == permissions.ViewInstance {
 			r.viewing[a.Name] = true
 		}
 	}

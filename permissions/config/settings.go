@@ -49,7 +49,7 @@ func (r *reader) readActions(body entry) {
 					a.Depth = int(r.count(e, permissions.MaxDepth))
 				}
 			case "default":
-				a.Default = r.boolean(e)
+				a.DefaultAllow = r.boolean(e)
 			case "within":
 				a.Within = r.text(e)
 			case "requires":

@@ -18,7 +18,7 @@ func Example() {
 	checker, _ := permissions.New(permissions.Config{Rules: []permissions.Rule{rule}})
 
 	ann, bo := permissions.Actor{"id": "ann"}, permissions.Actor{"id": "bo"}
-	_ = directory.As(checker, ann).Create(ctx, orgs.Organization("acme"))
+	_ = directory.As(checker, ann).Create(ctx, orgs.Organization("acme"), "ann")
 	fmt.Println(checker.Check(ctx, bo, orgs.ViewDataset, "sales"))
 
 	_ = directory.As(checker, ann).SetMember(ctx, orgs.Organization("acme"), "bo", orgs.Member)

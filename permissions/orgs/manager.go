@@ -24,11 +24,11 @@ func (d *Directory) As(checker *permissions.Checker, actor permissions.Actor) Ma
 	return Manager{d.ledger().As(checker, actor)}
 }
 
-// Create makes a team with the actor as its first admin, so it is not for the operator.
-func (m Manager) Create(ctx context.Context, t Team) error {
+// Create makes a team with the id of its first admin. An actor can name only themselves.
+func (m Manager) Create(ctx context.Context, t Team, admin string) error {
 	return m.author.Change(ctx, "create "+t.String(), func(d *ledger.Draft) error {
-		if d.IsOperator() || t.kind == "" {
-			return ledger.Invalidf("a new organization or group needs a name, and a user to be its first admin")
+		if !d.IsOperator() && admin != d.Actor().ID() {
+			return fmt.Errorf("%w: whoever creates a team is its first admin", permissions.ErrNotAuthorized)
 		}
 		if err := d.Need(ctx, t.action(CreateOrganization, CreateGroup)); err != nil {
 			return err
@@ -36,11 +36,11 @@ func (m Manager) Create(ctx context.Context, t Team) error {
 		if old := d.Teams(t.kind)[t.name]; old != nil && old.Retired {
 			return ledger.Invalidf("the %v was deleted, and its name is retired because datasets may still name it", t)
 		} else if old != nil {
-			return ledger.Invalidf("the %v already exists", t)
+			return ledger.Exists(t)
 		}
-		_, err := d.PutUser(d.Actor().ID())
+		_, err := d.PutUser(admin)
 		d.Put(t.kind, t.name, "", "")
-		d.Put(t.memberKind(), t.name, d.Actor().ID(), string(Admin))
+		d.Put(t.memberKind(), t.name, admin, string(Admin))
 		return err
 	})
 }

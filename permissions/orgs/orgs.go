@@ -50,12 +50,16 @@ func (t Team) action(forOrganization, forGroup string) string {
 
 // A Directory holds organizations, groups, members and sysadmins. It is safe for concurrent use.
 // Get one from [New] or from package store. Its lists are not authorized: guard the pages that show them.
-type Directory ledger.Ledger
+type Directory struct {
+	handle
+}
+
+type handle = ledger.Handle
 
 // New returns an empty Directory that lives in memory.
-func New() *Directory { return (*Directory)(ledger.New(time.Now, nil)) }
+func New() *Directory { return ledger.Attach(&Directory{}, ledger.New(time.Now, nil)) }
 
-func (d *Directory) ledger() *ledger.Ledger { return (*ledger.Ledger)(d) }
+func (d *Directory) ledger() *ledger.Ledger { return ledger.Of(&d.handle) }
 
 // Organizations returns the names of all organizations, sorted.
 func (d *Directory) Organizations() ([]string, error) { return d.names(ledger.KindOrganization) }
@@ -105,14 +109,5 @@ func (d *Directory) OrganizationsOf(id string) (names []string, err error) {
 
 // Sysadmins returns the ids of the sysadmins in the directory, sorted.
 func (d *Directory) Sysadmins() (ids []string, err error) {
-	err = d.ledger().Read(func(s *ledger.State) error {
-		for id, a := range s.Accounts {
-			if a.Sysadmin {
-				ids = append(ids, id)
-			}
-		}
-		return nil
-	})
-	slices.Sort(ids)
-	return ids, err
+	return d.ledger().AccountIDs(func(a *ledger.Account) bool { return a.Sysadmin })
 }

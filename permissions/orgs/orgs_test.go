@@ -55,7 +55,7 @@ func newWorld(t require.TestingT, cfg permissions.Config) *world {
 		return w.datasets[id], nil
 	}})
 	w.use(permissions.Config{})
-	require.NoError(t, errors.Join(w.as("admin").Create(ctx, a), w.as("admin").Create(ctx, g), w.as("neighbour").Create(ctx, b)))
+	require.NoError(t, errors.Join(w.as("admin").Create(ctx, a, "admin"), w.as("admin").Create(ctx, g, "admin"), w.as("neighbour").Create(ctx, b, "neighbour")))
 	for _, team := range []orgs.Team{a, g} {
 		require.NoError(t, w.as("admin").SetMember(ctx, team, "editor", orgs.Editor))
 		require.NoError(t, w.as("admin").SetMember(ctx, team, "member", orgs.Member))
@@ -207,7 +207,7 @@ func TestReplacedFunctionVetoesWhatItDoesNotGrant(t *testing.T) {
 	}})
 	w.use(permissions.Config{})
 	assert.Equal(t, "editor sysadmin", w.who("create-group"))
-	assert.ErrorIs(t, w.as("admin").Create(ctx, orgs.Group("h")), permissions.ErrNotAuthorized)
+	assert.ErrorIs(t, w.as("admin").Create(ctx, orgs.Group("h"), "admin"), permissions.ErrNotAuthorized)
 }
 
 func TestMembersAreManagedByAdminsAndOneAlwaysStays(t *testing.T) {
@@ -234,15 +234,17 @@ func TestMembersAreManagedByAdminsAndOneAlwaysStays(t *testing.T) {
 
 func TestDeletedOrganizationsNameIsRetired(t *testing.T) {
 	w := newWorld(t, permissions.Config{})
-	require.ErrorContains(t, w.as("outsider").Create(ctx, a), "already exists")
+	require.ErrorIs(t, w.Operator().Create(ctx, a, "outsider"), permissions.ErrExists)
+	require.ErrorIs(t, w.Operator().Create(ctx, orgs.Organization("c"), ""), permissions.ErrInvalid)
+	require.ErrorIs(t, w.as("outsider").Create(ctx, orgs.Organization("c"), "member"), permissions.ErrNotAuthorized)
 	require.NoError(t, errors.Join(w.as("admin").Delete(ctx, a), w.as("admin").Delete(ctx, g)))
-	assert.ErrorContains(t, w.as("outsider").Create(ctx, a), "retired")
+	assert.ErrorContains(t, w.as("outsider").Create(ctx, a, "outsider"), "retired")
 	assert.Equal(t, sysadmins, w.who("view-dataset private"))
 	names, err := w.OrganizationsOf("member")
 	require.NoError(t, err)
 	assert.Empty(t, names)
 
-	require.NoError(t, w.as("outsider").Create(ctx, g))
+	require.NoError(t, w.as("outsider").Create(ctx, g, "outsider"))
 	assert.Equal(t, "outsider sysadmin", w.who("update-group g"))
 }
 

@@ -65,6 +65,11 @@ func (d *Directory) Roles() (names []string, err error) {
 	return names, err
 }
 
+// Tools returns the ids of all tools, sorted, without those that were removed.
+func (d *Directory) Tools() (ids []string, err error) {
+	return d.ledger().AccountIDs(func(a *ledger.Account) bool { return a.Tool && !a.Retired })
+}
+
 // Holdings returns all that h holds now: its own capabilities, then those of its roles.
 func (d *Directory) Holdings(h Holder) (holdings []Holding, err error) {
 	add := func(list []ledger.Capability, role string, expires time.Time) {

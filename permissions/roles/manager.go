@@ -54,7 +54,7 @@ func (m Manager) CreateRole(ctx context.Context, name string, capabilities ...Ca
 	h := Role(name)
 	return m.change(ctx, "create "+h.String()+describe(capabilities), Create, h.path(), func(d *ledger.Draft) error {
 		if d.Roles[name] != nil {
-			return ledger.Invalidf("the %v already exists", h)
+			return ledger.Exists(h)
 		}
 		d.Put(h.kind, name, "", "")
 		return grantAll(ctx, d, h, capabilities)
@@ -88,7 +88,7 @@ func (m Manager) AddTool(ctx context.Context, id string, capabilities ...Capabil
 		case a != nil && a.Retired:
 			return ledger.Invalidf("the %v was removed; choose another id, or its old tokens would work again", h)
 		case a != nil:
-			return ledger.Invalidf("the %v already exists", h)
+			return ledger.Exists(h)
 		}
 		d.Put(h.kind, id, "", "")
 		return grantAll(ctx, d, h, capabilities)

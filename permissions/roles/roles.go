@@ -34,12 +34,16 @@ const (
 
 // A Directory holds roles, users and tools, and is the rule that decides by them.
 // It is safe for concurrent use. Get one from [New] or from package store.
-type Directory ledger.Ledger
+type Directory struct {
+	handle
+}
+
+type handle = ledger.Handle
 
 // New returns an empty Directory that lives in memory, for apps that declare their roles in Go.
-func New() *Directory { return (*Directory)(ledger.New(time.Now, nil)) }
+func New() *Directory { return ledger.Attach(&Directory{}, ledger.New(time.Now, nil)) }
 
-func (d *Directory) ledger() *ledger.Ledger { return (*ledger.Ledger)(d) }
+func (d *Directory) ledger() *ledger.Ledger { return ledger.Of(&d.handle) }
 
 // account calls read with the account of an id, if there is one.
 func (d *Directory) account(id string, read func(*ledger.Account)) error {

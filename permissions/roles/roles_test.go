@@ -46,7 +46,7 @@ type world struct {
 
 func newWorld(t require.TestingT, others ...permissions.Rule) world {
 	w := world{TestingT: t, clock: &testkit.Clock{}}
-	w.Directory = (*roles.Directory)(ledger.New(w.clock.Now, nil))
+	w.Directory = ledger.Attach(&roles.Directory{}, ledger.New(w.clock.Now, nil))
 	var err error
 	w.checker, err = permissions.New(permissions.Config{Rules: append(others, w.Directory), Logger: testkit.Quiet})
 	require.NoError(t, err)
@@ -211,6 +211,11 @@ func TestToolDoesOnlyWhatItsCapabilitiesCover(t *testing.T) {
 	restricted, err := w.checker.Restricted(permissions.Actor{"id": "bot"})
 	require.NoError(t, err)
 	assert.True(t, restricted)
+	require.NoError(t, w.Operator().AddTool(ctx, "new-bot"))
+	tools, err := w.Tools()
+	require.NoError(t, err)
+	assert.Equal(t, []string{"new-bot"}, tools)
+	assert.ErrorIs(t, w.Operator().AddTool(ctx, "new-bot"), permissions.ErrExists)
 	assert.ErrorContains(t, w.Operator().AddTool(ctx, "bot"), "old tokens")
 	assert.ErrorIs(t, w.Operator().Grant(ctx, roles.Tool("bot"), capability("read a")), permissions.ErrNotFound)
 }

@@ -70,7 +70,7 @@ func start(t testing.TB, location string, cfg Config) instance {
 	}
 	s, err := Open(ctx, db, cfg)
 	require.NoError(t, err)
-	t.Cleanup(s.Close)
+	t.Cleanup(func() { require.NoError(t, s.Close()) })
 	checker, err := permissions.New(permissions.Config{Rules: []permissions.Rule{s.Roles(), s.Orgs().Rule(orgs.Config{})}})
 	require.NoError(t, err)
 	return instance{s, t, checker}
@@ -116,9 +116,9 @@ func (i instance) fill() {
 	require.NoError(i.t, errors.Join(
 		r.CreateRole(ctx, "staff", readA), r.Assign(ctx, "zoë", "staff", farOff), i.grant("ann"),
 		r.AddTool(ctx, "bot", readA), r.AddTool(ctx, "old-bot", readA), r.RemoveTool(ctx, "old-bot"),
-		i.orgsAs("ann").Create(ctx, acme), i.orgsAs("ann").SetMember(ctx, acme, "o'neil", orgs.Editor),
-		i.orgsAs("ann").Create(ctx, orgs.Organization("gone")), o.Delete(ctx, orgs.Organization("gone")),
-		i.orgsAs("ann").Create(ctx, orgs.Group("chess")), o.AddSysadmin(ctx, "root"),
+		i.orgsAs("ann").Create(ctx, acme, "ann"), i.orgsAs("ann").SetMember(ctx, acme, "o'neil", orgs.Editor),
+		i.orgsAs("ann").Create(ctx, orgs.Organization("gone"), "ann"), o.Delete(ctx, orgs.Organization("gone")),
+		i.orgsAs("ann").Create(ctx, orgs.Group("chess"), "ann"), o.AddSysadmin(ctx, "root"),
 		i.Revoke(ctx, "ann", permissions.Credential{ID: "stolen", Actor: user("ann"), Expires: farOff}),
 		i.RevokeActor(ctx, "", "bo"),
 		i.RecordToken(ctx, permissions.Credential{ID: "mine", Actor: user("ann"), Issued: i.config.Now()}),
@@ -139,7 +139,7 @@ func (i instance) requireFilled() {
 	require.Equal(t, map[string]orgs.Role{"ann": orgs.Admin, "o'neil": orgs.Editor}, members)
 	require.NoError(t, i.checker.Check(ctx, user("ann"), orgs.UpdateGroup, "chess"))
 	require.NoError(t, i.checker.Check(ctx, user("root"), orgs.ManageMembers, "acme"))
-	require.ErrorContains(t, i.orgsAs("bo").Create(ctx, orgs.Organization("gone")), "retired")
+	require.ErrorContains(t, i.orgsAs("bo").Create(ctx, orgs.Organization("gone"), "bo"), "retired")
 
 	require.True(t, i.revoked(permissions.Credential{ID: "stolen"}))
 	require.True(t, i.revoked(permissions.Credential{ID: "any", Actor: user("bo")}))

@@ -99,16 +99,17 @@ func Open(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 
 // Close stops following the database, and makes later checks and changes fail.
 // The app closes the *sql.DB afterwards.
-func (s *Store) Close() {
+func (s *Store) Close() error {
 	s.close()
 	<-s.stopped
 	s.writer <- struct{}{}
 	defer func() { <-s.writer }()
 	s.ledger.TrustUntil(time.Time{})
+	return nil
 }
 
 // Roles returns the store's roles, users and tools.
-func (s *Store) Roles() *roles.Directory { return (*roles.Directory)(s.ledger) }
+func (s *Store) Roles() *roles.Directory { return ledger.Attach(&roles.Directory{}, s.ledger) }
 
 // Orgs returns the store's organizations, groups and sysadmins.
-func (s *Store) Orgs() *orgs.Directory { return (*orgs.Directory)(s.ledger) }
+func (s *Store) Orgs() *orgs.Directory { return ledger.Attach(&orgs.Directory{}, s.ledger) }

@@ -216,7 +216,7 @@ func testMutualRemoval(t *testing.T, newDatabase backend) {
 	a, b := start(t, location, Config{}), start(t, location, Config{})
 	for round := range 10 {
 		org := orgs.Organization(fmt.Sprint(round))
-		require.NoError(t, errors.Join(a.orgsAs("ann").Create(ctx, org), b.orgsAs("ann").SetMember(ctx, org, "bo", orgs.Admin)))
+		require.NoError(t, errors.Join(a.orgsAs("ann").Create(ctx, org, "ann"), b.orgsAs("ann").SetMember(ctx, org, "bo", orgs.Admin)))
 		managers := []orgs.Manager{a.orgsAs("ann"), b.orgsAs("bo")}
 		if round%2 == 1 {
 			managers = []orgs.Manager{a.Orgs().Operator(), b.Orgs().Operator()}
