@@ -83,6 +83,9 @@ func TestCheckExplainsForAnyActor(t *testing.T) {
 			if a.ID() == "ann" {
 				a["roles"] = "staff"
 			}
+			if a.ID() == "banned" {
+				return nil, nil
+			}
 			return a, nil
 		},
 	})
@@ -97,7 +100,7 @@ func TestCheckExplainsForAnyActor(t *testing.T) {
 		assert.Equal(t, want, got.Allowed, query)
 		assert.Contains(t, got.Explanation.Reason, "policy.yaml:3")
 	}
-	for _, query := range []string{"", "?action=x", "?action=view-database&parent=%ff", "?action=view-table&parent=docs", "?action=view-database&child=x", question + "&actor={", question + "&actor=[]"} {
+	for _, query := range []string{"", "?action=x", "?action=view-database&parent=%ff", "?action=view-table&parent=docs", "?action=view-database&child=x", question + "&actor={", question + "&actor=[]", question + `&actor={"id":"banned"}`} {
 		assert.Equal(t, 400, s.do("GET /-/check.json"+query, s.cookie(root)).Code, query)
 	}
 	assert.Regexp(t, `(?s)Denied.*Step 3, enclosing action.*policy.yaml:3.*differ only by type`,
