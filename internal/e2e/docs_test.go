@@ -118,7 +118,8 @@ func shell(folder, script string, env ...string) *exec.Cmd {
 
 func TestREADMEExampleRunsByItsInstallSteps(t *testing.T) {
 	program := snippets(t, "README.md", "go")[0]
-	assert.Equal(t, 10, strings.Count(program[strings.Index(program, "func main"):], "\n"))
+	_, main, _ := strings.Cut(program, "func main")
+	assert.Equal(t, 10, strings.Count(main, "\n"))
 
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
