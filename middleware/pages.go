@@ -1,6 +1,7 @@
 package middleware
 
 import (
+	"cmp"
 	"errors"
 	"mime"
 	"net/http"
@@ -10,6 +11,8 @@ import (
 )
 
 const maxBody = 1 << 20
+
+var errBodyTooLarge = &refusal{Status: http.StatusRequestEntityTooLarge, Message: "the body is past the limit of 1 MiB"}
 
 // A page answers a request that has been admitted and whose form has been read.
 type page struct {
@@ -55,20 +58,24 @@ func (a *Auth) Handler(next http.Handler) http.Handler {
 }
 
 func (a *Auth) servePage(w http.ResponseWriter, r *http.Request, name string) {
-	p := pages[name]
+	p, loggingOut := pages[name], name == "logout" && r.Method == http.MethodPost
 	r, err := a.admit(w, r)
 	a.protect(w)
 	switch {
 	case err != nil:
-		if name == "logout" && r.Method == http.MethodPost && refusalOf(err).Status >= http.StatusInternalServerError {
+		if loggingOut && refusalOf(err).Status >= http.StatusInternalServerError {
 			a.clearCookie(w, r) // a store that is down must not keep a shared computer signed in
 		}
 	case !slices.Contains(p.methods, r.Method):
 		w.Header().Set("Allow", strings.Join(p.methods, ", "))
 		err = &refusal{Status: http.StatusMethodNotAllowed, Message: "this page takes " + strings.Join(p.methods, ", ")}
 	default:
-		if err = readForm(w, r); err == nil || name == "logout" { // whatever was posted, logging out is right
+		// Whatever was posted, logging out is right. Only a body past the limit is still reported.
+		switch err = readForm(w, r); {
+		case err == nil, loggingOut && !errors.Is(err, errBodyTooLarge):
 			err = p.serve(a, w, r)
+		case loggingOut:
+			err = cmp.Or(a.SignOut(w, r), err)
 		}
 	}
 	if err != nil {
@@ -92,7 +99,7 @@ func readForm(w http.ResponseWriter, r *http.Request) error {
 	_, tooLarge := errors.AsType[*http.MaxBytesError](err)
 	switch {
 	case tooLarge || r.ContentLength > maxBody:
-		return &refusal{Status: http.StatusRequestEntityTooLarge, Message: "the body is past the limit of 1 MiB"}
+		return errBodyTooLarge
 	case err != nil:
 		return badRequest("the form or the query cannot be read")
 	case r.Method == http.MethodPost && r.ContentLength != 0 && r.MultipartForm == nil && contentType(r) != "application/x-www-form-urlencoded":

@@ -161,6 +161,10 @@ func TestBodyLimit(t *testing.T) {
 	assert.Equal(t, 413, s.do("POST /-/allow-debug.json x="+strings.Repeat("x", 1<<20-1)).Code)
 	assert.Equal(t, 413, s.do("POST /-/allow-debug.json "+strings.Repeat("1", 1<<20+1), "Content-Type: application/json").Code)
 
+	w := s.do("POST /-/logout everywhere=1&x="+strings.Repeat("x", 1<<20), s.cookie(ann))
+	assert.Equal(t, 413, w.Code)
+	assert.Contains(t, w.Header().Get("Set-Cookie"), "Max-Age=0")
+
 	r := request("POST /-/create-token x", s.cookie(ann))
 	r.Body, r.ContentLength = io.NopCloser(endless{}), -1
 	used := testkit.Allocated(func() { assert.Contains(t, serve(s.Handler(ok), r).Body.String(), "limit of 1 MiB") })
