@@ -63,6 +63,7 @@ var mistakes = []struct{ text, want string }{
 	{"{\n// staff only\n\"allow\": false }", `line 2 looks like a comment`},
 	{"settings: {Default_Deny: true}", `did you mean "default_deny"?`},
 	{"settings: {default-allow-sql: false}", `did you mean "default_allow_sql"?`},
+	{"databases: {d: {View-Database-Download: false}}", `did you mean "view-database-download"?`},
 	{"databases: {d: {View-Table: false}}", `did you mean "view-table"?`},
 
 	{"title:\u00a0x\nallow: false", `line 1 has a no-break space`},

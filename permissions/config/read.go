@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"sync"
@@ -157,17 +158,16 @@ func (r *reader) ignore(e entry) {
 // misspelled reports a key that is nearly one of those expected.
 func (r *reader) misspelled(e entry, expected []string) bool {
 	word, _, _ := strings.Cut(strings.Trim(e.key, "“”‘’„"), ":") // "allow:{id" lacks a space
-	if strings.Count(word, "-") > 1 && !slices.Contains(expected, word) {
-		word = strings.ReplaceAll(word, "-", "_")
+	for _, spelling := range []string{word, strings.ReplaceAll(word, "-", "_")} {
+		meant := cmp.Or(typo.Suggest(spelling, expected), spelling)
+		if slices.Contains(expected, meant) {
+			if meant != e.key {
+				r.errorf(e.line, "unknown key %q; did you mean %q?", e.key, meant)
+			}
+			return meant != e.key
+		}
 	}
-	meant := typo.Suggest(word, expected)
-	if word != e.key && slices.Contains(expected, word) {
-		meant = word
-	}
-	if meant != "" {
-		r.errorf(e.line, "unknown key %q; did you mean %q?", e.key, meant)
-	}
-	return meant != ""
+	return false
 }
 
 // holdsBlock reports whether n is a mapping with a key of a level's.
