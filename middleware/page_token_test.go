@@ -99,6 +99,22 @@ func TestFormOffersOnlyWhatTheActorCanView(t *testing.T) {
 	assert.NotRegexp(t, `:hidden:|>hidden<`, page)
 }
 
+func TestFormAsksOnceWhetherATableCanBeSeen(t *testing.T) {
+	asked := 0
+	counter := permissions.RuleFunc(func(_ context.Context, req permissions.Request) (permissions.Opinion, error) {
+		if req.Action == permissions.ViewTable {
+			asked++
+		}
+		return permissions.Opinion{}, nil
+	})
+	s := newSite(t, middleware.Config{
+		Permissions: permissions.Config{Rules: []permissions.Rule{counter}},
+		Resources:   listing(permissions.Resource{"a/b", "c"}, permissions.Resource{"a", "b/c"}),
+	})
+	require.Equal(t, 200, s.do("GET /-/create-token", s.cookie(ann)).Code)
+	assert.Equal(t, 2, asked)
+}
+
 func TestFormWithManyTables(t *testing.T) {
 	tables := func(count int) (all []permissions.Resource) {
 		for i := range count {

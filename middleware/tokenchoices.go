@@ -2,6 +2,7 @@ package middleware
 
 import (
 	"cmp"
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -52,6 +53,7 @@ var viewedBy = map[string]string{
 
 func (a *Auth) tokenChoices(r *http.Request, filter string) (tokenChoices, error) {
 	var choices tokenChoices
+	answers := map[string]bool{} // six actions on a table all ask view-table, and a rule may be slow
 	for _, action := range a.checker.Actions() {
 		resources, err := a.resources(r, action)
 		if err != nil {
@@ -66,9 +68,14 @@ func (a *Auth) tokenChoices(r *http.Request, filter string) (tokenChoices, error
 			if len(resource) == 0 {
 				continue
 			}
-			visible, err := a.mayListed(r, cmp.Or(viewedBy[action.Name], action.Name), resource)
-			if err != nil {
-				return choices, err
+			viewing := cmp.Or(viewedBy[action.Name], action.Name)
+			question := fmt.Sprintf("%s %q", viewing, resource)
+			visible, asked := answers[question]
+			if !asked {
+				if visible, err = a.mayListed(r, viewing, resource); err != nil {
+					return choices, err
+				}
+				answers[question] = visible
 			}
 			at := &choices.All
 			for depth := 1; visible && depth <= min(2, len(resource)); depth++ {

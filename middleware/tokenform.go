@@ -67,7 +67,7 @@ func (a *Auth) readRestriction(field string, into *permissions.Restrictions) err
 	}
 	segments := parts[1 : depth+1]
 	for i, encoded := range segments {
-		segments[i], err = url.QueryUnescape(strings.NewReplacer("%", "%25", "~", "%").Replace(encoded))
+		segments[i], err = url.QueryUnescape(queryEscapes.Replace(encoded))
 		if err != nil || segments[i] == "" || !utf8.ValidString(segments[i]) {
 			return fmt.Errorf("%q is not a tilde-encoded name", encoded)
 		}
@@ -84,5 +84,8 @@ func restrictionField(action string, segments ...string) string {
 	return field + ":" + action
 }
 
-// tildeEscapes turns query escaping into Datasette's, which also escapes "." and "~".
-var tildeEscapes = strings.NewReplacer("%", "~", ".", "~2E", "~", "~7E")
+// tildeEscapes turns query escaping into Datasette's, which also escapes "." and "~". queryEscapes turns it back.
+var (
+	tildeEscapes = strings.NewReplacer("%", "~", ".", "~2E", "~", "~7E")
+	queryEscapes = strings.NewReplacer("%", "%25", "~", "%")
+)
