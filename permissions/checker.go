@@ -105,8 +105,9 @@ func newPolicy(cfg Config) (*policy, error) {
 			name = s.String()
 		}
 		if bind := declarations[i].Bind; bind != nil {
+			setup := Setup{Actions: slices.Clone(p.list), Settings: p.copySettings(), Logger: cfg.Logger, Rules: slices.Clone(cfg.Rules)}
 			var err error
-			if rule, err = bind(Setup{slices.Clone(p.list), p.copySettings(), cfg.Logger}); err != nil {
+			if rule, err = bind(setup); err != nil {
 				return nil, err
 			}
 		}
@@ -185,6 +186,15 @@ func (c *Checker) Action(name string) (Action, error) {
 		return Action{}, err
 	}
 	return a.Action, nil
+}
+
+// Rules returns the rules in force. In place of one that has a [Declaration.Bind] stands the rule that it returned.
+func (c *Checker) Rules() []Rule {
+	var rules []Rule
+	for _, named := range c.policy.Load().rules {
+		rules = append(rules, named.Rule)
+	}
+	return rules
 }
 
 // Settings returns the settings in force, from Go and from the rules together.

@@ -109,4 +109,7 @@ type Setup struct {
 	Actions  []Action
 	Settings Settings
 	Logger   *slog.Logger
+
+	// Rules are all of the checker's, as they were given to it.
+	Rules []Rule
 }
