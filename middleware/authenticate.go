@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/dsauth-go/dsauth/internal/jsonval"
+	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
 	"github.com/dsauth-go/dsauth/token"
 )
@@ -70,30 +71,14 @@ func (a *Auth) checkOrigin(r *http.Request) error {
 	if a.config.InsecureAllowCrossOrigin || a.csrf.Check(r) == nil {
 		return nil
 	}
-	if bearer(r) != "" && len(r.Header["Cookie"]) == 0 {
+	if web.Bearer(r) != "" && len(r.Header["Cookie"]) == 0 {
 		return nil // a browser adds neither by itself
 	}
-	return &refusal{http.StatusForbidden, "a write from another origin is refused", permissions.ErrNotAuthorized}
-}
-
-// bearer returns the request's Bearer token: one of ours if there is one, else any.
-func bearer(r *http.Request) (text string) {
-	for _, line := range r.Header["Authorization"] {
-		const scheme = "bearer"
-		if len(line) <= len(scheme) || !strings.EqualFold(line[:len(scheme)], scheme) {
-			continue
-		}
-		if rest := line[len(scheme):]; rest[0] == ' ' || rest[0] == '\t' {
-			if text = strings.TrimSpace(rest); strings.HasPrefix(text, token.Prefix) {
-				break
-			}
-		}
-	}
-	return text
+	return web.NewStatusError(http.StatusForbidden, "a write from another origin is refused", permissions.ErrNotAuthorized)
 }
 
 func (a *Auth) identify(r *http.Request, id *identity) (err error) {
-	if text := bearer(r); strings.HasPrefix(text, token.Prefix) {
+	if text := web.Bearer(r); strings.HasPrefix(text, token.Prefix) {
 		id.actor, err = a.tokenActor(r, text)
 		return err
 	}
@@ -116,7 +101,7 @@ var errActorRejected = errors.New("the app rejects this actor")
 func (a *Auth) tokenActor(r *http.Request, text string) (permissions.Actor, error) {
 	reject := func(actor permissions.Actor, why error) (permissions.Actor, error) {
 		a.emit(r, Event{Kind: EventRejected, Actor: actor, Err: why})
-		return nil, &refusal{http.StatusUnauthorized, why.Error(), why}
+		return nil, web.NewStatusError(http.StatusUnauthorized, why.Error(), why)
 	}
 	settings := a.checker.Settings()
 	if settings.DisableTokens {
@@ -127,7 +112,7 @@ func (a *Auth) tokenActor(r *http.Request, text string) (permissions.Actor, erro
 		return reject(nil, err)
 	}
 	if gone, err := a.revoked(r.Context(), c); err != nil {
-		return nil, failure(err)
+		return nil, web.Failure(err)
 	} else if gone {
 		return reject(c.Actor, errors.New("token: revoked"))
 	}
@@ -143,9 +128,9 @@ func (a *Auth) appActor(r *http.Request) (permissions.Actor, error) {
 		switch actor, err := authenticate(r); {
 		case errors.Is(err, permissions.ErrNotAuthorized):
 			a.emit(r, Event{Kind: EventRejected, Err: err})
-			return nil, &refusal{http.StatusUnauthorized, "bad credentials", err}
+			return nil, web.NewStatusError(http.StatusUnauthorized, "bad credentials", err)
 		case err != nil:
-			return nil, failure(err)
+			return nil, web.Failure(err)
 		case len(actor) > 0:
 			return actor, nil
 		}
@@ -175,7 +160,7 @@ func (a *Auth) complete(ctx context.Context, actor permissions.Actor) (permissio
 	completed, err := a.config.CompleteActor(ctx, actor)
 	switch {
 	case err != nil && !errors.Is(err, permissions.ErrNotAuthorized):
-		return nil, failure(fmt.Errorf("Config.CompleteActor: %w", err))
+		return nil, web.Failure(fmt.Errorf("Config.CompleteActor: %w", err))
 	case err != nil, len(completed) == 0:
 		return nil, nil
 	case kept != nil:

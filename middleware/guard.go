@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
@@ -129,8 +130,8 @@ func (a *Auth) RequireSignIn() func(http.Handler) http.Handler {
 	})
 }
 
-// checkInPerson returns nil for an actor with an id that is no token and no tool.
-func (a *Auth) checkInPerson(actor permissions.Actor, to string) error {
+// requirePerson returns nil for an actor with an id that is no token and no tool.
+func (a *Auth) requirePerson(actor permissions.Actor, to string) error {
 	if _, isToken := actor["token"]; isToken {
 		return deniedf("a token cannot %s", to)
 	}
@@ -143,7 +144,7 @@ func (a *Auth) checkInPerson(actor permissions.Actor, to string) error {
 func (a *Auth) checkUnrestricted(actor permissions.Actor) error {
 	restricted, err := a.checker.Restricted(actor)
 	if err != nil {
-		return failure(err)
+		return web.Failure(err)
 	}
 	if restricted {
 		return deniedf("a restricted token or a tool cannot be used here")

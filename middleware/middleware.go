@@ -22,6 +22,7 @@ import (
 	"time"
 
 	"github.com/dsauth-go/dsauth/cookie"
+	"github.com/dsauth-go/dsauth/middleware/internal/pages"
 	"github.com/dsauth-go/dsauth/permissions"
 	"github.com/dsauth-go/dsauth/token"
 )
@@ -99,7 +100,7 @@ type Auth struct {
 	cookies   *cookie.Codec
 	tokens    *token.Codec
 	csrf      *http.CrossOriginProtection
-	look      look
+	pages     *pages.Site
 	rootToken atomic.Pointer[string] // nil once spent, or if root is off
 }
 
@@ -111,7 +112,7 @@ func New(cfg Config) (*Auth, error) {
 	if cfg.Now == nil {
 		cfg.Now = time.Now
 	}
-	a := &Auth{csrf: http.NewCrossOriginProtection(), look: newLook(cfg.Style, cfg.Layout)}
+	a := &Auth{csrf: http.NewCrossOriginProtection()}
 	if err := a.configure(&cfg); err != nil {
 		return nil, err
 	}
@@ -120,6 +121,12 @@ func New(cfg Config) (*Auth, error) {
 	}
 	cfg.Secret, cfg.OldSecrets = "", nil
 	a.config = cfg
+
+	var err error
+	a.pages, err = a.newPages()
+	if err != nil {
+		return nil, fmt.Errorf("middleware: %w", err)
+	}
 	return a, nil
 }
 

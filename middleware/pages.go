@@ -1,43 +1,34 @@
 package middleware
 
 import (
-	"cmp"
-	"errors"
-	"mime"
+	"html/template"
+	"io"
 	"net/http"
-	"slices"
 	"strings"
-	"unicode/utf8"
+
+	"github.com/dsauth-go/dsauth/middleware/internal/pages"
+	"github.com/dsauth-go/dsauth/middleware/internal/web"
+	"github.com/dsauth-go/dsauth/permissions"
 )
 
-const maxBody = 1 << 20
+// A Page is what [Config.Layout] is executed with. Pages run no script,
+// and can load styles, images and fonts from this site only.
+type Page struct {
+	Title string
+	Body  template.HTML
 
-var errBodyTooLarge = &refusal{Status: http.StatusRequestEntityTooLarge, Message: "the body is past the limit of 1 MiB"}
+	// Style is the kit's CSS and [Config.Style]. To use it, put it alone in a style element.
+	Style template.CSS
 
-// A page answers a request that has been admitted and whose form has been read.
-type page struct {
-	serve   func(*Auth, http.ResponseWriter, *http.Request) error
-	methods []string
+	BasePath string
+	Actor    permissions.Actor
+	Menu     []Link
 }
 
-var (
-	get       = []string{http.MethodGet, http.MethodHead}
-	getOrPost = []string{http.MethodGet, http.MethodHead, http.MethodPost}
-)
-
-var pages = map[string]page{
-	"auth-token":       {(*Auth).authTokenPage, []string{http.MethodGet}}, // a HEAD must not spend the link
-	"logout":           {(*Auth).logoutPage, getOrPost},
-	"actor":            {(*Auth).actorPage, get},
-	"actor.json":       {(*Auth).actorPage, get},
-	"create-token":     {(*Auth).createTokenPage, getOrPost},
-	"permissions":      {(*Auth).permissionsPage, getOrPost},
-	"check.json":       {(*Auth).checkPage, get},
-	"allow-debug":      {(*Auth).allowDebugPage, getOrPost},
-	"allow-debug.json": {(*Auth).allowDebugPage, getOrPost},
-	"allowed":          {(*Auth).allowedPage, get},
-	"allowed.json":     {(*Auth).allowedPage, get},
-	"style.css":        {(*Auth).stylePage, get},
+// A Link is an item of the menu.
+type Link struct {
+	Label, URL string
+	Current    bool
 }
 
 // Handler is [Auth.Authenticate], and also serves the kit's pages under /-/.
@@ -49,71 +40,50 @@ func (a *Auth) Handler(next http.Handler) http.Handler {
 		if !ok {
 			local = strings.TrimPrefix(r.URL.Path, "/")
 		}
-		if name, ok := strings.CutPrefix(local, "-/"); ok && pages[name].serve != nil {
-			a.servePage(w, r, name)
+		if path, ok := strings.CutPrefix(local, "-/"); ok && a.pages.Has(path) {
+			a.servePage(w, r, path)
 		} else {
 			app.ServeHTTP(w, r)
 		}
 	})
 }
 
-func (a *Auth) servePage(w http.ResponseWriter, r *http.Request, name string) {
-	p, loggingOut := pages[name], name == "logout" && r.Method == http.MethodPost
+func (a *Auth) servePage(w http.ResponseWriter, r *http.Request, path string) {
 	r, err := a.admit(w, r)
-	a.protect(w)
-	switch {
-	case err != nil:
-		if loggingOut && refusalOf(err).Status >= http.StatusInternalServerError {
-			a.clearCookie(w, r) // a store that is down must not keep a shared computer signed in
-		}
-	case !slices.Contains(p.methods, r.Method):
-		w.Header().Set("Allow", strings.Join(p.methods, ", "))
-		err = &refusal{Status: http.StatusMethodNotAllowed, Message: "this page takes " + strings.Join(p.methods, ", ")}
-	default:
-		// Whatever was posted, logging out is right. Only a body past the limit is still reported.
-		switch err = readForm(w, r); {
-		case err == nil, loggingOut && !errors.Is(err, errBodyTooLarge):
-			err = p.serve(a, w, r)
-		case loggingOut:
-			err = cmp.Or(a.SignOut(w, r), err)
-		}
+	a.pages.Protect(w)
+	if err == nil {
+		err = a.pages.Serve(w, r, path)
+	} else if pages.IsLogout(r, path) && web.StatusOf(err).Status >= http.StatusInternalServerError {
+		a.clearCookie(w, r) // a store that is down must not keep a shared computer signed in
 	}
 	if err != nil {
 		a.Error(w, r, err)
 	}
 }
 
-// readForm fills r.Form from the query and the body. It refuses a body that is no form,
-// which would look like an empty one: to the token page, a token with no restrictions.
-func readForm(w http.ResponseWriter, r *http.Request) error {
-	if r.Body == nil {
-		r.Body = http.NoBody
-	}
-	r.Body = http.MaxBytesReader(w, r.Body, maxBody)
-	err := r.ParseForm()
-	if err == nil && contentType(r) == "multipart/form-data" {
-		if err = r.ParseMultipartForm(maxBody); err == nil && len(r.MultipartForm.File) > 0 { //nolint:gosec // bounded above
-			return badRequest("this page takes no files")
-		}
-	}
-	_, tooLarge := errors.AsType[*http.MaxBytesError](err)
-	switch {
-	case tooLarge || r.ContentLength > maxBody:
-		return errBodyTooLarge
-	case err != nil:
-		return badRequest("the form or the query cannot be read")
-	case r.Method == http.MethodPost && r.ContentLength != 0 && r.MultipartForm == nil && contentType(r) != "application/x-www-form-urlencoded":
-		return badRequest("this page takes a form, as application/x-www-form-urlencoded")
-	}
-	for field, values := range r.Form {
-		if !utf8.ValidString(field + " " + strings.Join(values, " ")) {
-			return badRequest("the form or the query is not UTF-8")
-		}
-	}
-	return nil
+// newPages hands the pages their part of the Config.
+func (a *Auth) newPages() (*pages.Site, error) {
+	return pages.New(pages.Config{
+		Host:      pageHost{a},
+		Logger:    a.config.Logger,
+		BasePath:  a.config.BasePath,
+		LoginURL:  a.config.LoginURL,
+		Style:     a.config.Style,
+		Layout:    appLayout(a.config.Layout),
+		Resources: a.config.Resources,
+	})
 }
 
-func contentType(r *http.Request) string {
-	mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
-	return mediaType
+// appLayout returns a function that executes layout with a [Page], or nil if there is no layout.
+func appLayout(layout *template.Template) func(io.Writer, pages.Frame) error {
+	if layout == nil {
+		return nil
+	}
+	return func(w io.Writer, frame pages.Frame) error {
+		page := Page{Title: frame.Title, Body: frame.Body, Style: frame.Style, BasePath: frame.BasePath, Actor: frame.Actor}
+		for _, link := range frame.Menu {
+			page.Menu = append(page.Menu, Link(link))
+		}
+		return layout.Execute(w, page)
+	}
 }

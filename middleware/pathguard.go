@@ -6,9 +6,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/dsauth-go/dsauth/internal/ops"
 	"github.com/dsauth-go/dsauth/internal/pattern"
+	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
-	"github.com/dsauth-go/dsauth/permissions/roles"
 )
 
 // An ExistsFunc tells [Auth.RequirePath] whether the target of a PUT is already there.
@@ -23,7 +24,7 @@ type ExistsFunc func(*http.Request, permissions.Resource) (bool, error)
 // holds "/" or "\" once decoded. So guard and handler cannot read one path in two ways.
 // It panics if the checker lacks the ops.
 func (a *Auth) RequirePath(prefix string, exists ExistsFunc) func(http.Handler) http.Handler {
-	for _, op := range []string{roles.Read, roles.Create, roles.Modify, roles.Delete} {
+	for _, op := range []string{ops.Read, ops.Create, ops.Modify, ops.Delete} {
 		if declared, err := a.checker.Action(op); err != nil || declared.Depth != permissions.AnyDepth {
 			panic("middleware: RequirePath needs a roles.Directory among Config.Permissions.Rules")
 		}
@@ -36,13 +37,13 @@ func (a *Auth) RequirePath(prefix string, exists ExistsFunc) func(http.Handler) 
 		}
 		switch r.Method {
 		case http.MethodGet, http.MethodHead:
-			return a.check(r, roles.Read, resource)
+			return a.check(r, ops.Read, resource)
 		case http.MethodPost:
-			return a.check(r, roles.Create, resource)
+			return a.check(r, ops.Create, resource)
 		case http.MethodPatch:
-			return a.check(r, roles.Modify, resource)
+			return a.check(r, ops.Modify, resource)
 		case http.MethodDelete:
-			return a.check(r, roles.Delete, resource)
+			return a.check(r, ops.Delete, resource)
 		case http.MethodPut:
 			return a.checkPut(r, resource, exists)
 		}
@@ -52,19 +53,19 @@ func (a *Auth) RequirePath(prefix string, exists ExistsFunc) func(http.Handler) 
 
 func (a *Auth) checkPut(r *http.Request, resource permissions.Resource, exists ExistsFunc) error {
 	if exists == nil {
-		if err := a.check(r, roles.Create, resource); err != nil {
+		if err := a.check(r, ops.Create, resource); err != nil {
 			return err
 		}
-		return a.check(r, roles.Modify, resource)
+		return a.check(r, ops.Modify, resource)
 	}
 	there, err := exists(r, slices.Clone(resource))
 	switch {
 	case err != nil:
-		return failure(err)
+		return web.Failure(err)
 	case there:
-		return a.check(r, roles.Modify, resource)
+		return a.check(r, ops.Modify, resource)
 	}
-	return a.check(r, roles.Create, resource)
+	return a.check(r, ops.Create, resource)
 }
 
 // pathResource splits an escaped path and decodes each segment, as http.ServeMux does.

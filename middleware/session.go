@@ -11,6 +11,7 @@ import (
 
 	"github.com/dsauth-go/dsauth/cookie"
 	"github.com/dsauth-go/dsauth/internal/wire"
+	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
@@ -51,11 +52,6 @@ func (c *CookieConfig) cookie(value string, maxAge int, https bool) *http.Cookie
 	}
 }
 
-func isHTTPS(r *http.Request) bool {
-	first, _, _ := strings.Cut(r.Header.Get("X-Forwarded-Proto"), ",")
-	return r.TLS != nil || strings.EqualFold(strings.TrimSpace(first), "https")
-}
-
 // SignIn sets the cookie that makes the browser actor for ttl, from its next request on.
 // Call it once the app has checked who the user is, from a handler behind [Auth.Authenticate],
 // and before writing the response. On an error no cookie is set.
@@ -75,7 +71,7 @@ func (a *Auth) SignIn(w http.ResponseWriter, r *http.Request, actor permissions.
 		return err
 	}
 	seconds, _ := wire.Seconds(ttl) // create has checked it
-	line := a.config.Cookie.cookie(value, int(seconds), isHTTPS(r)).String()
+	line := a.config.Cookie.cookie(value, int(seconds), web.IsHTTPS(r)).String()
 	if len(line) > wire.MaxCookieSize {
 		return fmt.Errorf("cookie: the actor needs %d bytes, past the limit of %d; keep an id in it, and look the rest up in Config.CompleteActor",
 			len(line), wire.MaxCookieSize)
@@ -122,13 +118,13 @@ func (a *Auth) SignOutEverywhere(w http.ResponseWriter, r *http.Request) error {
 
 func (a *Auth) maySignOutEverywhere(actor permissions.Actor) error {
 	if a.config.Revocations == nil {
-		return badRequest("this app keeps no revocations, so it cannot sign out anywhere but here")
+		return web.BadRequest("this app keeps no revocations, so it cannot sign out anywhere but here")
 	}
-	return a.checkInPerson(actor, "sign out everywhere")
+	return a.requirePerson(actor, "sign out everywhere")
 }
 
 func (a *Auth) clearCookie(w http.ResponseWriter, r *http.Request) {
-	setCookie(w, a.config.Cookie.cookie("", -1, isHTTPS(r)).String())
+	setCookie(w, a.config.Cookie.cookie("", -1, web.IsHTTPS(r)).String())
 }
 
 var errTooManyCookies = fmt.Errorf("cookie: past the limit of %d tried per request", maxCookiesTried)
@@ -164,7 +160,7 @@ func (a *Auth) verifyCookie(r *http.Request, value string) (permissions.Credenti
 	if why == nil {
 		gone, err := a.revoked(r.Context(), c)
 		if err != nil {
-			return permissions.Credential{}, failure(err)
+			return permissions.Credential{}, web.Failure(err)
 		}
 		if !gone {
 			return c, nil

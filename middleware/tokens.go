@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
+	"slices"
 	"time"
 
+	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
@@ -27,9 +29,9 @@ func (a *Auth) CreateToken(r *http.Request, actor permissions.Actor, ttl time.Du
 
 func (a *Auth) mayCreateToken(actor permissions.Actor) error {
 	if a.checker.Settings().DisableTokens {
-		return &refusal{http.StatusForbidden, errTokensOff.Error(), errTokensOff}
+		return web.NewStatusError(http.StatusForbidden, errTokensOff.Error(), errTokensOff)
 	}
-	return a.checkInPerson(actor, "make tokens")
+	return a.requirePerson(actor, "make tokens")
 }
 
 func (a *Auth) createToken(r *http.Request, actor permissions.Actor, ttl time.Duration, restrictions *permissions.Restrictions) (string, permissions.Credential, error) {
@@ -39,7 +41,7 @@ func (a *Auth) createToken(r *http.Request, actor permissions.Actor, ttl time.Du
 	now := a.config.Now()
 	text, err := a.tokens.Create(actor["id"], now, ttl, restrictions)
 	if err != nil {
-		return "", permissions.Credential{}, badRequest("%v", err)
+		return "", permissions.Credential{}, web.BadRequest("%v", err)
 	}
 	credential, err := a.tokens.Verify(text, now, 0)
 	if registry, ok := a.config.Revocations.(TokenRegistry); ok && err == nil {
@@ -67,4 +69,46 @@ func (a *Auth) checkStillSignedIn(r *http.Request, token permissions.Credential)
 		return err
 	}
 	return cmp.Or(a.config.Revocations.Revoke(r.Context(), token.Actor.ID(), token), deniedf("this sign-in was revoked"))
+}
+
+func (h pageHost) MayCreateToken(r *http.Request) error { return h.auth.mayCreateToken(h.Actor(r)) }
+
+func (h pageHost) CreateToken(r *http.Request, ttl time.Duration, restrictions *permissions.Restrictions) (string, permissions.Credential, error) {
+	if err := h.MayCreateToken(r); err != nil {
+		return "", permissions.Credential{}, err
+	}
+	return h.auth.createToken(r, h.Actor(r), ttl, restrictions)
+}
+
+func (h pageHost) RecordsTokens() bool {
+	_, ok := h.auth.config.Revocations.(TokenRegistry)
+	return ok
+}
+
+func (h pageHost) ListTokens(r *http.Request) ([]permissions.Credential, error) {
+	registry, ok := h.auth.config.Revocations.(TokenRegistry)
+	if !ok {
+		return nil, nil
+	}
+	own, err := registry.Tokens(r.Context(), h.Actor(r).ID())
+	if err != nil {
+		return nil, web.Failure(err)
+	}
+	return own, nil
+}
+
+func (h pageHost) RevokeToken(r *http.Request, tokenID string) error {
+	own, err := h.ListTokens(r)
+	if err != nil {
+		return err
+	}
+	i := slices.IndexFunc(own, func(c permissions.Credential) bool { return c.ID == tokenID })
+	if i < 0 {
+		return web.BadRequest("you have no such token; it may have expired, or been revoked already")
+	}
+	if err := h.auth.config.Revocations.Revoke(r.Context(), h.Actor(r).ID(), own[i]); err != nil {
+		return err
+	}
+	h.auth.emit(r, Event{Kind: EventRevoked, Actor: own[i].Actor})
+	return nil
 }

@@ -9,6 +9,8 @@ import (
 	"regexp"
 	"strings"
 	"unicode"
+
+	"github.com/dsauth-go/dsauth/middleware/internal/web"
 )
 
 var validBasePath = regexp.MustCompile(`^(/[A-Za-z0-9._~-]+)*/?$`)
@@ -63,7 +65,7 @@ func (a *Auth) NextURL(r *http.Request) string {
 
 // loginRedirect returns where to send a denied request so that its user can sign in, or "".
 func (a *Auth) loginRedirect(r *http.Request) string {
-	if a.config.LoginURL == "" || r.Method != http.MethodGet || Actor(r.Context()) != nil || !isBrowser(r) {
+	if a.config.LoginURL == "" || r.Method != http.MethodGet || Actor(r.Context()) != nil || !web.IsBrowser(r) {
 		return ""
 	}
 	next := cmp.Or(r.RequestURI, r.URL.RequestURI()) // the first is from before any http.StripPrefix

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/dsauth-go/dsauth/internal/display"
 	"github.com/dsauth-go/dsauth/internal/jsonval"
 )
 
@@ -25,7 +26,7 @@ func (a Actor) ID() string {
 // Name returns what to call the actor on a page:
 // the first of "display", "name", "username", "login" and "id" that it has.
 func (a Actor) Name() string {
-	for _, key := range [...]string{"display", "name", "username", "login", "id"} {
+	for _, key := range display.Keys {
 		if name := scalarOf(a[key]).idText(); name != "" {
 			return name
 		}

@@ -1,4 +1,4 @@
-package middleware
+package pages
 
 import (
 	"cmp"
@@ -13,6 +13,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
@@ -21,19 +22,19 @@ var scopes = []string{"all", "database", "resource"}
 
 var expiryUnits = map[string]time.Duration{"minutes": time.Minute, "hours": time.Hour, "days": 24 * time.Hour}
 
-// readTokenForm refuses any field that it does not know, since a restriction
-// that was passed over could leave a token with none.
-func (a *Auth) readTokenForm(form url.Values) (ttl time.Duration, restrictions *permissions.Restrictions, err error) {
+// readTokenForm refuses any field that it does not know. If it skipped a mistyped restriction,
+// the token could end up unrestricted.
+func (s *Site) readTokenForm(form url.Values) (ttl time.Duration, restrictions *permissions.Restrictions, err error) {
 	for _, field := range slices.Sorted(maps.Keys(form)) {
 		if slices.Contains([]string{"expire_type", "expire_duration", "q", "csrftoken"}, field) { // the last is Datasette's
 			if len(form[field]) > 1 {
-				return 0, nil, badRequest("%s is given twice", field)
+				return 0, nil, web.BadRequest("%s is given twice", field)
 			}
 			continue
 		}
 		restrictions = cmp.Or(restrictions, &permissions.Restrictions{})
-		if err := a.readRestriction(field, restrictions); err != nil {
-			return 0, nil, badRequest("bad field %q: %v", field, err)
+		if err := s.readRestriction(field, restrictions); err != nil {
+			return 0, nil, web.BadRequest("bad field %q: %v", field, err)
 		}
 	}
 
@@ -43,22 +44,22 @@ func (a *Auth) readTokenForm(form url.Values) (ttl time.Duration, restrictions *
 	}
 	unit, ok := expiryUnits[unitName]
 	if !ok {
-		return 0, nil, badRequest("choose minutes, hours or days as expire_type, or leave the duration empty")
+		return 0, nil, web.BadRequest("choose minutes, hours or days as expire_type, or leave the duration empty")
 	}
 	count, err := strconv.ParseInt(duration, 10, 64)
 	if most := int64(math.MaxInt64 / unit); err != nil || count < 1 || count > most {
-		return 0, nil, badRequest("expire_duration must be a whole number of %s from 1 to %d", unitName, most)
+		return 0, nil, web.BadRequest("expire_duration must be a whole number of %s from 1 to %d", unitName, most)
 	}
 	return time.Duration(count) * unit, restrictions, nil
 }
 
-func (a *Auth) readRestriction(field string, into *permissions.Restrictions) error {
+func (s *Site) readRestriction(field string, into *permissions.Restrictions) error {
 	parts := strings.SplitN(field, ":", 5)
 	depth := slices.Index(scopes, parts[0])
 	if depth < 0 || len(parts) != depth+2 {
 		return errors.New("want all:ACTION, database:DB:ACTION or resource:DB:NAME:ACTION")
 	}
-	action, err := a.checker.Action(parts[depth+1])
+	action, err := s.host.Checker().Action(parts[depth+1])
 	if err != nil {
 		return err
 	}

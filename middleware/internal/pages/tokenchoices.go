@@ -1,4 +1,4 @@
-package middleware
+package pages
 
 import (
 	"cmp"
@@ -20,7 +20,8 @@ type tokenChoices struct {
 	Shown, Hidden int
 }
 
-// A choice is everything, a first segment, or a second, with the actions that can be listed for it.
+// A choice is a place in the tree of resources, with a checkbox for each action that a token can
+// be given there. The top of the tree stands for everything.
 type choice struct {
 	Name     string
 	Boxes    []checkbox
@@ -51,11 +52,11 @@ var viewedBy = map[string]string{
 	permissions.DropTable:            permissions.ViewTable,
 }
 
-func (a *Auth) tokenChoices(r *http.Request, filter string) (tokenChoices, error) {
+func (s *Site) tokenChoices(r *http.Request, filter string) (tokenChoices, error) {
 	var choices tokenChoices
 	answers := map[string]bool{} // six actions on a table all ask view-table, and a rule may be slow
-	for _, action := range a.checker.Actions() {
-		resources, err := a.resources(r, action)
+	for _, action := range s.host.Checker().Actions() {
+		resources, err := s.resources(r, action)
 		if err != nil {
 			return choices, err
 		}
@@ -72,7 +73,8 @@ func (a *Auth) tokenChoices(r *http.Request, filter string) (tokenChoices, error
 			question := fmt.Sprintf("%s %q", viewing, resource)
 			visible, asked := answers[question]
 			if !asked {
-				if visible, err = a.mayListed(r, viewing, resource); err != nil {
+				visible, err = s.mayListed(r, viewing, resource)
+				if err != nil {
 					return choices, err
 				}
 				answers[question] = visible
@@ -108,15 +110,15 @@ func (c *choice) offer(r *http.Request, action permissions.Action, segments []st
 	c.Open = c.Open || r.Form.Has(field)
 }
 
-// narrow drops what does not match the filter or is past maxChoices, but never a tick,
-// which would be lost with it.
+// narrow drops the choices that do not match the filter, and those past maxChoices.
+// It keeps any that has a ticked box, or the next post of the form would lose that tick.
 func (t *tokenChoices) narrow(parent *choice, path, filter string) {
 	parent.Children = slices.DeleteFunc(parent.Children, func(c *choice) bool {
 		name := path + strings.ToLower(c.Name)
 		t.narrow(c, name+"/", filter)
 		c.Open = c.Open || slices.ContainsFunc(c.Children, func(inner *choice) bool { return inner.Open || filter != "" })
 		switch {
-		case c.Open || len(c.Children) > 0:
+		case c.Open || len(c.Children) > 0: // always kept
 		case !strings.Contains(name, filter):
 			return true
 		case t.Shown >= maxChoices:

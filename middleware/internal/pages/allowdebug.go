@@ -1,9 +1,10 @@
-package middleware
+package pages
 
 import (
 	"net/http"
 	"strings"
 
+	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
@@ -15,8 +16,8 @@ type allowDebugView struct {
 	Actor, Allow, Problem string `json:"-"`
 }
 
-func (a *Auth) allowDebugPage(w http.ResponseWriter, r *http.Request) error {
-	if err := a.check(r, permissions.ViewInstance, nil); err != nil {
+func (s *Site) allowDebugPage(w http.ResponseWriter, r *http.Request) error {
+	if err := s.host.Check(r, permissions.ViewInstance); err != nil {
 		return err
 	}
 	v := allowDebugView{Actor: r.Form.Get("actor"), Allow: r.Form.Get("allow")}
@@ -27,30 +28,31 @@ func (a *Auth) allowDebugPage(w http.ResponseWriter, r *http.Request) error {
 		v.Allow = `{"id": "*"}`
 	}
 	problem, status, err := formProblem(r, v.try())
-	switch v.Problem = problem; {
-	case err != nil:
-	case isAPICaller(r):
-		a.writeJSON(w, r, status, v)
-	default:
-		a.render(w, r, status, "allow-debug", "Allow blocks", v)
+	if err != nil {
+		return err
 	}
-	return err
+	v.Problem = problem
+	s.respond(w, r, status, "allow-debug", "Allow blocks", v)
+	return nil
 }
 
 func (v *allowDebugView) try() error {
 	var actor permissions.Actor
 	if err := actor.UnmarshalJSON([]byte(v.Actor)); err != nil {
-		return badRequest("actor: %v", err)
+		return web.BadRequest("actor: %v", err)
 	}
 	block, err := permissions.ParseBlock([]byte(v.Allow))
 	if err != nil {
-		return badRequest("allow: %v", err)
+		return web.BadRequest("allow: %v", err)
 	}
-	// Matching compares each value with each, and anyone may use this page.
+	// Matching compares every value of the actor with every value of the block.
+	// Anyone may use this page, so that work needs a limit.
 	if values := countValues(v.Actor) * countValues(v.Allow); values > maxComparisons {
-		return badRequest("the actor and the block together are past the limit of %d comparisons", maxComparisons)
+		return web.BadRequest("the actor and the block together are past the limit of %d comparisons", maxComparisons)
 	}
-	if v.OK, v.Result = true, block.Admits(actor); !v.Result {
+	v.OK = true
+	v.Result = block.Admits(actor)
+	if !v.Result {
 		v.NearMiss = block.NearMiss(actor)
 	}
 	return nil
@@ -58,5 +60,5 @@ func (v *allowDebugView) try() error {
 
 const maxComparisons = 1_000_000
 
-// countValues is at least the number of values in any one list or object of some JSON.
+// countValues returns an upper bound on the length of any list or object in json.
 func countValues(json string) int64 { return 1 + int64(strings.Count(json, ",")) }

@@ -1,0 +1,61 @@
+package middleware
+
+import (
+	"crypto/subtle"
+	"encoding/hex"
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/gorilla/securecookie"
+
+	"github.com/dsauth-go/dsauth/middleware/internal/web"
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+const (
+	rootID       = "root"
+	rootLifetime = 24 * time.Hour
+)
+
+var errBadRootLink = errors.New("this sign-in link is wrong, has been used, or is switched off")
+
+func newRootToken() string {
+	key := securecookie.GenerateRandomKey(32)
+	if key == nil {
+		panic("middleware: no randomness")
+	}
+	return hex.EncodeToString(key)
+}
+
+// RootURL returns the link that signs in as root, once, given the server's origin such as
+// "http://127.0.0.1:8001". It returns "" if [permissions.Config.Root] is off or the link is spent.
+func (a *Auth) RootURL(origin string) string {
+	token := a.rootToken.Load()
+	if token == nil {
+		return ""
+	}
+	return strings.TrimSuffix(origin, "/") + a.config.BasePath + "-/auth-token?token=" + *token
+}
+
+// signInAsRoot follows the root link. For someone who is root already, a spent link is no error.
+func (a *Auth) signInAsRoot(w http.ResponseWriter, r *http.Request, linkToken string) error {
+	if a.spendRootToken(linkToken) {
+		return a.SignIn(w, r, permissions.Actor{"id": rootID}, rootLifetime)
+	}
+	if Actor(r.Context()).ID() == rootID {
+		return nil
+	}
+	a.emit(r, Event{Kind: EventRejected, Err: errBadRootLink})
+	return web.NewStatusError(http.StatusForbidden, errBadRootLink.Error(), errBadRootLink)
+}
+
+// spendRootToken returns true once, to the first caller who has the right token.
+func (a *Auth) spendRootToken(given string) bool {
+	token := a.rootToken.Load()
+	if token == nil || subtle.ConstantTimeCompare([]byte(*token), []byte(given)) != 1 {
+		return false
+	}
+	return a.rootToken.CompareAndSwap(token, nil)
+}
