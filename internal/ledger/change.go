@@ -3,9 +3,11 @@ package ledger
 import (
 	"context"
 	"errors"
-	"fmt"
 	"strconv"
 
+	"github.com/dsauth-go/dsauth/internal/impersonation"
+	"github.com/dsauth-go/dsauth/internal/names"
+	"github.com/dsauth-go/dsauth/internal/refuse"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
@@ -13,15 +15,15 @@ import (
 type Author struct {
 	ledger   *Ledger
 	operator bool
-	by       string
+	by       string // the id that the log shows
 	checker  *permissions.Checker
 	actor    permissions.Actor
 }
 
-// Operator returns the author who needs no permission. Its changes are recorded under the id by, if any.
+// Operator returns the author who needs no permission. Its changes are logged under the id by, if any.
 func (l *Ledger) Operator(by string) Author {
-	if by != "" && CheckName(by) != nil {
-		by = strconv.Quote(by)
+	if by != "" && names.Check(by) != nil {
+		by = strconv.Quote(by) // a logout must not fail because of an odd id
 	}
 	return Author{ledger: l, operator: true, by: by}
 }
@@ -29,38 +31,6 @@ func (l *Ledger) Operator(by string) Author {
 // As returns the author who acts for actor.
 func (l *Ledger) As(checker *permissions.Checker, actor permissions.Actor) Author {
 	return Author{ledger: l, by: actor.ID(), checker: checker, actor: actor}
-}
-
-// A Draft is a change being planned. Its State is as the change found it, and holds still meanwhile.
-type Draft struct {
-	*State
-	Author
-	edits []Edit
-}
-
-// Change runs plan, with its authorization, inside one transaction. Nothing changes if it fails.
-func (a Author) Change(ctx context.Context, summary string, plan func(*Draft) error) error {
-	switch {
-	case a.operator:
-	case a.checker == nil:
-		return errors.New("a change on behalf of an actor needs a checker")
-	case CheckName(a.by) != nil:
-		return fmt.Errorf("%w: a change needs an actor with a usable id", permissions.ErrNotAuthorized)
-	}
-	return a.ledger.journal(ctx, a.by, summary, func() ([]Edit, error) {
-		a.ledger.editing.Lock()
-		defer a.ledger.editing.Unlock()
-		d := &Draft{State: a.ledger.state, Author: a}
-		if err := plan(d); err != nil {
-			return nil, err
-		}
-		for _, e := range d.edits {
-			if err := e.checkKey(); err != nil {
-				return nil, err
-			}
-		}
-		return d.edits, nil
-	})
 }
 
 // Actor returns the actor on whose behalf changes are made, or nil for the operator.
@@ -76,27 +46,85 @@ func (a Author) Checker() *permissions.Checker { return a.checker }
 func (a Author) Ledger() *Ledger { return a.ledger }
 
 // Need returns nil if the author may perform action on resource.
-func (d *Draft) Need(ctx context.Context, action string, resource ...string) error {
-	if d.operator {
+func (a Author) Need(ctx context.Context, action string, resource ...string) error {
+	if a.operator {
 		return nil
 	}
-	return d.checker.Check(ctx, d.actor, action, resource...)
+	return a.checker.Check(ctx, a.actor, action, resource...)
 }
 
-// Put adds an entry, in place of any with its key.
+// IsUnhindered reports whether the actor is neither restricted nor shut out of the instance by a rule.
+// A check would refuse such an actor by itself, so ask this for a change that no action covers.
+func (a Author) IsUnhindered(ctx context.Context) (bool, error) {
+	restricted, err := a.checker.Restricted(a.actor)
+	if restricted || err != nil {
+		return false, err
+	}
+	why, err := a.checker.Explain(ctx, a.actor, permissions.ViewInstance)
+	if err != nil {
+		return false, err
+	}
+	vetoed := !why.Allowed && why.Step == permissions.StepRules
+	return !vetoed, nil
+}
+
+// Change runs plan, which authorizes the change and lists its edits, inside one transaction.
+// Nothing changes if it fails.
+func (a Author) Change(ctx context.Context, summary string, plan func(*Draft) error) error {
+	if err := a.checkCanChange(ctx); err != nil {
+		return err
+	}
+	return a.ledger.journal.Commit(ctx, a.by, summary, func() ([]Edit, error) { return a.draft(plan) })
+}
+
+// checkCanChange refuses an author who may change nothing, whatever the rules say.
+func (a Author) checkCanChange(ctx context.Context) error {
+	_, actorIsImpersonated := a.actor[impersonation.ActorKey]
+	switch {
+	case actorIsImpersonated, a.by != "" && a.by == impersonation.Target(ctx):
+		return refuse.NotAuthorizedf("nothing can be changed on behalf of someone who is being impersonated")
+	case a.operator:
+		return nil
+	case a.checker == nil:
+		return errors.New("a change on behalf of an actor needs a checker")
+	case names.Check(a.by) != nil:
+		return refuse.NotAuthorizedf("a change needs an actor with a usable id")
+	}
+	return nil
+}
+
+// draft runs plan while the state holds still, and returns its edits.
+func (a Author) draft(plan func(*Draft) error) ([]Edit, error) {
+	a.ledger.memory.editing.Lock()
+	defer a.ledger.memory.editing.Unlock()
+	d := &Draft{State: a.ledger.memory.state, Author: a}
+	if err := plan(d); err != nil {
+		return nil, err
+	}
+	for _, e := range d.edits {
+		if err := e.checkKey(); err != nil {
+			return nil, err
+		}
+	}
+	return d.edits, nil
+}
+
+// A Draft is a change being planned.
+type Draft struct {
+	Author
+
+	// State is as the change found it. The draft's own edits do not show in it.
+	State *State
+
+	edits []Edit
+}
+
+// Put adds an entry, in place of any with the same key.
 func (d *Draft) Put(kind Kind, owner, name, value string) {
-	d.edits = append(d.edits, Edit{Entry: Entry{kind, owner, name, value}})
+	d.edits = append(d.edits, Edit{Entry: Entry{Kind: kind, Owner: owner, Name: name, Value: value}})
 }
 
 // Delete removes an entry.
 func (d *Draft) Delete(kind Kind, owner, name string) {
-	d.edits = append(d.edits, Edit{Entry{kind, owner, name, ""}, true})
-}
-
-// PutUser makes sure that id is known as a user, and returns its account as it was.
-func (d *Draft) PutUser(id string) (*Account, error) {
-	if d.Accounts[id] == nil {
-		d.Put(KindUser, id, "", "")
-	}
-	return d.User(id)
+	d.edits = append(d.edits, Edit{Entry: Entry{Kind: kind, Owner: owner, Name: name}, Delete: true})
 }

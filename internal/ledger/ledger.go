@@ -1,13 +1,16 @@
-// Package ledger is the memory behind roles, organizations and revocations.
+// Package ledger keeps stored data in memory, where checks read it, and changes it one transaction at a time.
 //
-// All three are entries, and every change is a list of edits to them. So package store can keep
-// them, and carry them to other instances, without knowing what they mean.
+// Everything stored is an [Entry], and every change is a list of edits. The ledger does not know what
+// entries mean: a package registers its own kinds, with a [Book] that indexes them. So package store can
+// save entries and carry them to other instances, and a new rule needs no change to another's code.
+//
+// A rule's public Directory is declared as `type Directory ledger.Ledger`. That lets package store
+// convert its ledger to one, while apps, which cannot import this package, see none of its methods.
 package ledger
 
 import (
 	"context"
 	"fmt"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,19 +19,28 @@ import (
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
-// A Journal makes changes last. It runs plan while no other writer can run anywhere, and with the
-// ledger up to date. Then it saves the edits and applies them to the ledger.
-type Journal func(ctx context.Context, by, summary string, plan func() ([]Edit, error)) error
+// A Journal makes changes last.
+type Journal interface {
+	// Commit runs plan while no other writer can run anywhere, and with the ledger up to date.
+	// Then it saves the edits and applies them to the ledger. The log gets by and summary.
+	Commit(ctx context.Context, by, summary string, plan func() ([]Edit, error)) error
+}
 
-// A Ledger guards a State.
+// A Ledger is a State in memory, and the journal through which it is changed.
 type Ledger struct {
-	now     func() time.Time
+	memory  *memory
 	journal Journal
+}
 
-	// A reader takes its own core's lock. A writer takes editing, and then every core's.
+// A memory is a State with the locks that guard it.
+type memory struct {
+	now   func() time.Time
+	state *State
+
+	// A reader takes only its own core's lock, so readers never wait for each other.
+	// Applying edits takes editing, and then every core's lock. Planning a change takes only editing.
 	locks   *percore.Set[sync.RWMutex]
 	editing sync.Mutex
-	state   *State
 
 	trustedUntil atomic.Pointer[time.Time] // nil is for ever
 }
@@ -37,75 +49,81 @@ var errStale = fmt.Errorf("%w: the store has been out of reach for longer than i
 
 // New returns an empty ledger. With a nil journal, it lives in memory only.
 func New(now func() time.Time, journal Journal) *Ledger {
-	l := &Ledger{now: now, journal: journal, locks: percore.New[sync.RWMutex](), state: NewState()}
+	l := &Ledger{
+		memory:  &memory{now: now, state: NewState(), locks: percore.New[sync.RWMutex]()},
+		journal: journal,
+	}
 	if journal == nil {
-		var writer sync.Mutex
-		l.journal = func(_ context.Context, _, _ string, plan func() ([]Edit, error)) error {
-			writer.Lock()
-			defer writer.Unlock()
-			edits, err := plan()
-			if err != nil {
-				return err
-			}
-			return l.Apply(edits)
-		}
+		l.journal = &memoryJournal{ledger: l}
 	}
 	return l
 }
 
-// Now reads the ledger's clock.
-func (l *Ledger) Now() time.Time { return l.now() }
-
-// TrustUntil makes every Read fail from the given time on.
-func (l *Ledger) TrustUntil(t time.Time) { l.trustedUntil.Store(&t) }
-
-// Read calls read with the state, which it must neither change nor keep. It must not call Read again.
-func (l *Ledger) Read(read func(*State) error) error {
-	lock := l.locks.Local()
-	lock.RLock()
-	defer lock.RUnlock()
-	if until := l.trustedUntil.Load(); until != nil && !l.now().Before(*until) {
-		return errStale
-	}
-	return read(l.state)
+// A memoryJournal applies one change at a time, and saves nothing.
+type memoryJournal struct {
+	ledger *Ledger
+	writer sync.Mutex
 }
 
-// AccountIDs returns the ids of the accounts that match, sorted.
-func (l *Ledger) AccountIDs(match func(*Account) bool) (ids []string, err error) {
-	err = l.Read(func(s *State) error {
-		for id, a := range s.Accounts {
-			if match(a) {
-				ids = append(ids, id)
-			}
-		}
-		return nil
-	})
-	slices.Sort(ids)
-	return ids, err
+func (j *memoryJournal) Commit(_ context.Context, _, _ string, plan func() ([]Edit, error)) error {
+	j.writer.Lock()
+	defer j.writer.Unlock()
+	edits, err := plan()
+	if err != nil {
+		return err
+	}
+	return j.ledger.Apply(edits)
+}
+
+// Now reads the ledger's clock.
+func (l *Ledger) Now() time.Time { return l.memory.now() }
+
+// TrustUntil makes every Read fail from the given time on.
+func (l *Ledger) TrustUntil(t time.Time) { l.memory.trustedUntil.Store(&t) }
+
+// Read calls read with the state, which it must neither change nor keep. It must not call Read again,
+// nor ask a checker, whose rules would: a writer that waited in between would block both for ever.
+func (l *Ledger) Read(read func(*State) error) error {
+	m := l.memory
+	lock := m.locks.Local()
+	lock.RLock()
+	defer lock.RUnlock()
+	if until := m.trustedUntil.Load(); until != nil && !m.now().Before(*until) {
+		return errStale
+	}
+	return read(m.state)
 }
 
 // Apply makes edits so that a reader sees all or none. If one fails, the state is no longer trusted.
-func (l *Ledger) Apply(edits []Edit) (err error) {
-	l.exclusively(func() {
-		for _, e := range edits {
-			if err = l.state.Apply(e); err != nil {
-				l.TrustUntil(time.Time{})
-				return
-			}
+func (l *Ledger) Apply(edits []Edit) error {
+	unlock := l.memory.lockAll()
+	defer unlock()
+	for _, e := range edits {
+		if err := l.memory.state.Apply(e); err != nil {
+			l.TrustUntil(time.Time{})
+			return err
 		}
-	})
-	return err
+	}
+	return nil
 }
 
 // Replace puts another state in place of the present one.
-func (l *Ledger) Replace(s *State) { l.exclusively(func() { l.state = s }) }
+func (l *Ledger) Replace(s *State) {
+	unlock := l.memory.lockAll()
+	defer unlock()
+	l.memory.state = s
+}
 
-func (l *Ledger) exclusively(f func()) {
-	l.editing.Lock()
-	defer l.editing.Unlock()
-	for _, lock := range l.locks.All() {
+// lockAll waits until no one reads the state or plans a change to it.
+func (m *memory) lockAll() (unlock func()) {
+	m.editing.Lock()
+	for _, lock := range m.locks.All() {
 		lock.Lock()
-		defer lock.Unlock()
 	}
-	f()
+	return func() {
+		for _, lock := range m.locks.All() {
+			lock.Unlock()
+		}
+		m.editing.Unlock()
+	}
 }

@@ -45,6 +45,19 @@ func Parse(path string) (Pattern, error) {
 // Unusable reports whether a segment is one that no pattern matches.
 func Unusable(segment string) bool { return segment == "" || segment == "." || segment == ".." }
 
+func isWildcard(segment string) bool { return segment == anyOne || segment == self || segment == other }
+
+// For returns p's segments with id in place of {self}.
+func (p Pattern) For(id string) []string {
+	segments := slices.Clone(p)
+	for i, segment := range p {
+		if segment == self {
+			segments[i] = id
+		}
+	}
+	return segments
+}
+
 func (p Pattern) String() string { return strings.Join(p, "/") }
 
 // Matches reports whether p, held by the actor with that id, reaches resource.

@@ -83,8 +83,6 @@ var table = []struct {
 	{CreateUserViaAPI, nothing, given(OptionCreateUserViaAPI, anyone)},
 }
 
-var ranks = map[Role]int{Member: 1, Editor: 2, Admin: 3}
-
 // byRole has the answer for each role that is needed and each that is held, written once.
 var byRole = func() (answers [4][4]permissions.Opinion) {
 	for needed, i := range ranks {

@@ -4,7 +4,9 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/dsauth-go/dsauth/internal/accounts"
 	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/internal/refuse"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
@@ -28,30 +30,34 @@ func (d *Directory) As(checker *permissions.Checker, actor permissions.Actor) Ma
 func (m Manager) Create(ctx context.Context, t Team, admin string) error {
 	return m.author.Change(ctx, "create "+t.String(), func(d *ledger.Draft) error {
 		if !d.IsOperator() && admin != d.Actor().ID() {
-			return fmt.Errorf("%w: whoever creates a team is its first admin", permissions.ErrNotAuthorized)
+			return refuse.NotAuthorizedf("whoever creates a team is its first admin")
 		}
 		if err := d.Need(ctx, t.action(CreateOrganization, CreateGroup)); err != nil {
 			return err
 		}
-		if old := d.Teams(t.kind)[t.name]; old != nil && old.Retired {
-			return ledger.Invalidf("the %v was deleted, and its name is retired because datasets may still name it", t)
-		} else if old != nil {
-			return ledger.Exists(t)
+		b := bookKey.In(d.State)
+		if b.retired[t] {
+			return refuse.Invalidf("the %v was deleted, and its name is retired because datasets may still name it", t)
 		}
-		_, err := d.PutUser(admin)
+		if b.rosters[t] != nil {
+			return refuse.Existsf("the %v already exists", t)
+		}
+		if err := accounts.RecordUser(d, admin); err != nil {
+			return err
+		}
 		d.Put(t.kind, t.name, "", "")
 		d.Put(t.memberKind(), t.name, admin, string(Admin))
-		return err
+		return nil
 	})
 }
 
 // change makes a change to a team that exists, and on which the author may perform action.
-func (m Manager) change(ctx context.Context, summary, action string, t Team, plan func(*ledger.Draft, *ledger.Team) error) error {
+func (m Manager) change(ctx context.Context, summary, action string, t Team, plan func(*ledger.Draft, *roster) error) error {
 	return m.author.Change(ctx, summary, func(d *ledger.Draft) error {
 		if err := d.Need(ctx, action, t.name); err != nil {
 			return err
 		}
-		team, err := d.Team(t.kind, t.name)
+		team, err := bookKey.In(d.State).roster(t)
 		if err != nil {
 			return err
 		}
@@ -61,14 +67,14 @@ func (m Manager) change(ctx context.Context, summary, action string, t Team, pla
 
 // Delete deletes a team. An organization's name is retired for good, because datasets may still name it.
 func (m Manager) Delete(ctx context.Context, t Team) error {
-	return m.change(ctx, "delete "+t.String(), t.action(DeleteOrganization, DeleteGroup), t, func(d *ledger.Draft, team *ledger.Team) error {
-		for id := range team.Members {
+	return m.change(ctx, "delete "+t.String(), t.action(DeleteOrganization, DeleteGroup), t, func(d *ledger.Draft, team *roster) error {
+		for id := range team.members {
 			d.Delete(t.memberKind(), t.name, id)
 		}
-		if t.kind == ledger.KindGroup {
+		if t.kind == kindGroup {
 			d.Delete(t.kind, t.name, "")
 		} else {
-			d.Put(t.kind, t.name, "", ledger.Retired)
+			d.Put(t.kind, t.name, "", retired)
 		}
 		return nil
 	})
@@ -77,11 +83,11 @@ func (m Manager) Delete(ctx context.Context, t Team) error {
 // SetMember adds a user to a team, or changes their role in it.
 func (m Manager) SetMember(ctx context.Context, t Team, id string, role Role) error {
 	summary := fmt.Sprintf("make %q %s of %v", id, role, t)
-	return m.change(ctx, summary, t.action(ManageMembers, ManageGroupMembers), t, func(d *ledger.Draft, team *ledger.Team) error {
-		if ranks[role] == 0 {
-			return ledger.Invalidf("unknown role %q; use member, editor or admin", role)
+	return m.change(ctx, summary, t.action(ManageMembers, ManageGroupMembers), t, func(d *ledger.Draft, team *roster) error {
+		if !role.isKnown() {
+			return refuse.Invalidf("unknown role %q; use member, editor or admin", role)
 		}
-		if _, err := d.PutUser(id); err != nil {
+		if err := accounts.RecordUser(d, id); err != nil {
 			return err
 		}
 		d.Put(t.memberKind(), t.name, id, string(role))
@@ -95,18 +101,18 @@ func (m Manager) SetMember(ctx context.Context, t Team, id string, role Role) er
 // RemoveMember takes a user out of a team.
 func (m Manager) RemoveMember(ctx context.Context, t Team, id string) error {
 	summary := fmt.Sprintf("remove %q from %v", id, t)
-	return m.change(ctx, summary, t.action(ManageMembers, ManageGroupMembers), t, func(d *ledger.Draft, team *ledger.Team) error {
-		if team.Members[id] == "" {
-			return ledger.NotFoundf("%q is not in the %v", id, t)
+	return m.change(ctx, summary, t.action(ManageMembers, ManageGroupMembers), t, func(d *ledger.Draft, team *roster) error {
+		if team.members[id] == "" {
+			return refuse.NotFoundf("%q is not in the %v", id, t)
 		}
 		d.Delete(t.memberKind(), t.name, id)
 		return keepAnAdmin(t, team, id)
 	})
 }
 
-func keepAnAdmin(t Team, team *ledger.Team, leaving string) error {
-	if team.Admins == 1 && Role(team.Members[leaving]) == Admin {
-		return ledger.Invalidf("%q is the last admin of the %v; make someone else an admin first", leaving, t)
+func keepAnAdmin(t Team, team *roster, leaving string) error {
+	if team.isLastAdmin(leaving) {
+		return refuse.Invalidf("%q is the last admin of the %v; make someone else an admin first", leaving, t)
 	}
 	return nil
 }
@@ -117,9 +123,11 @@ func (m Manager) AddSysadmin(ctx context.Context, id string) error {
 		if err := needSysadmin(ctx, d); err != nil {
 			return err
 		}
-		_, err := d.PutUser(id)
-		d.Put(ledger.KindSysadmin, id, "", "")
-		return err
+		if err := accounts.RecordUser(d, id); err != nil {
+			return err
+		}
+		d.Put(kindSysadmin, id, "", "")
+		return nil
 	})
 }
 
@@ -129,30 +137,26 @@ func (m Manager) RemoveSysadmin(ctx context.Context, id string) error {
 		if err := needSysadmin(ctx, d); err != nil {
 			return err
 		}
-		if a := d.Accounts[id]; a == nil || !a.Sysadmin {
-			return ledger.NotFoundf("%q is not a sysadmin", id)
+		if !bookKey.In(d.State).sysadmins[id] {
+			return refuse.NotFoundf("%q is not a sysadmin", id)
 		}
-		d.Delete(ledger.KindSysadmin, id, "")
+		d.Delete(kindSysadmin, id, "")
 		return nil
 	})
 }
 
-// needSysadmin stands in for an action, so it refuses restricted actors and those shut out of the instance.
+// needSysadmin returns nil for the operator or a sysadmin.
+// No action covers changing sysadmins, so this checks for one directly.
 func needSysadmin(ctx context.Context, d *ledger.Draft) error {
 	if d.IsOperator() {
 		return nil
 	}
-	restricted, err := d.Checker().Restricted(d.Actor())
+	unhindered, err := d.IsUnhindered(ctx)
 	if err != nil {
 		return err
 	}
-	entry, err := d.Checker().Explain(ctx, d.Actor(), permissions.ViewInstance)
-	if err != nil {
-		return err
-	}
-	vetoed := !entry.Allowed && entry.Step == permissions.StepRules
-	if a := d.Accounts[d.Actor().ID()]; a == nil || !a.Sysadmin || restricted || vetoed {
-		return fmt.Errorf("%w: only a sysadmin can change who is one", permissions.ErrNotAuthorized)
+	if !unhindered || !bookKey.In(d.State).sysadmins[d.Actor().ID()] {
+		return refuse.NotAuthorizedf("only a sysadmin can change who is one")
 	}
 	return nil
 }

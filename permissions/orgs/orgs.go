@@ -7,6 +7,7 @@ package orgs
 
 import (
 	"fmt"
+	"iter"
 	"maps"
 	"slices"
 	"time"
@@ -24,6 +25,11 @@ const (
 	Admin  Role = "admin"  // creates and publishes datasets, and manages members
 )
 
+// ranks orders the roles. No member at all has rank 0.
+var ranks = map[Role]int{Member: 1, Editor: 2, Admin: 3}
+
+func (r Role) isKnown() bool { return ranks[r] > 0 }
+
 // A Team is an organization or a group. The two have separate names.
 type Team struct {
 	kind ledger.Kind
@@ -31,10 +37,10 @@ type Team struct {
 }
 
 // Organization is the organization of that name.
-func Organization(name string) Team { return Team{ledger.KindOrganization, name} }
+func Organization(name string) Team { return Team{kindOrganization, name} }
 
 // Group is the group of that name. Groups own no datasets.
-func Group(name string) Team { return Team{ledger.KindGroup, name} }
+func Group(name string) Team { return Team{kindGroup, name} }
 
 func (t Team) String() string { return fmt.Sprintf("%s %q", t.kind, t.name) }
 
@@ -42,7 +48,7 @@ func (t Team) memberKind() ledger.Kind { return t.kind + "-member" }
 
 // action picks the action for this kind of team.
 func (t Team) action(forOrganization, forGroup string) string {
-	if t.kind == ledger.KindGroup {
+	if t.kind == kindGroup {
 		return forGroup
 	}
 	return forOrganization
@@ -50,47 +56,52 @@ func (t Team) action(forOrganization, forGroup string) string {
 
 // A Directory holds organizations, groups, members and sysadmins. It is safe for concurrent use.
 // Get one from [New] or from package store. Its lists are not authorized: guard the pages that show them.
-type Directory struct {
-	handle
-}
-
-type handle = ledger.Handle
+type Directory ledger.Ledger
 
 // New returns an empty Directory that lives in memory.
-func New() *Directory { return ledger.Attach(&Directory{}, ledger.New(time.Now, nil)) }
+func New() *Directory { return (*Directory)(ledger.New(time.Now, nil)) }
 
-func (d *Directory) ledger() *ledger.Ledger { return ledger.Of(&d.handle) }
+func (d *Directory) ledger() *ledger.Ledger { return (*ledger.Ledger)(d) }
+
+// read calls f with the book, which it must neither change nor keep.
+func (d *Directory) read(f func(*book) error) error {
+	return d.ledger().Read(func(s *ledger.State) error { return f(bookKey.In(s)) })
+}
 
 // Organizations returns the names of all organizations, sorted.
-func (d *Directory) Organizations() ([]string, error) { return d.names(ledger.KindOrganization) }
+func (d *Directory) Organizations() ([]string, error) { return d.names(kindOrganization) }
 
 // Groups returns the names of all groups, sorted.
-func (d *Directory) Groups() ([]string, error) { return d.names(ledger.KindGroup) }
+func (d *Directory) Groups() ([]string, error) { return d.names(kindGroup) }
 
 func (d *Directory) names(kind ledger.Kind) (names []string, err error) {
-	err = d.ledger().Read(func(s *ledger.State) error {
-		for name, team := range s.Teams(kind) {
-			if !team.Retired {
-				names = append(names, name)
-			}
-		}
+	err = d.read(func(b *book) error {
+		names = namesOfKind(kind, maps.Keys(b.rosters))
 		return nil
 	})
-	slices.Sort(names)
 	return names, err
+}
+
+// namesOfKind returns the names of the organizations among teams, or of the groups, sorted.
+func namesOfKind(kind ledger.Kind, teams iter.Seq[Team]) []string {
+	var names []string
+	for t := range teams {
+		if t.kind == kind {
+			names = append(names, t.name)
+		}
+	}
+	slices.Sort(names)
+	return names
 }
 
 // Members returns the role of each of a team's members, by id.
 func (d *Directory) Members(t Team) (members map[string]Role, err error) {
-	err = d.ledger().Read(func(s *ledger.State) error {
-		team, err := s.Team(t.kind, t.name)
+	err = d.read(func(b *book) error {
+		r, err := b.roster(t)
 		if err != nil {
 			return err
 		}
-		members = make(map[string]Role, len(team.Members))
-		for id, role := range team.Members {
-			members[id] = Role(role)
-		}
+		members = maps.Clone(r.members)
 		return nil
 	})
 	return members, err
@@ -98,10 +109,8 @@ func (d *Directory) Members(t Team) (members map[string]Role, err error) {
 
 // OrganizationsOf returns the names of the organizations that a user is in, sorted.
 func (d *Directory) OrganizationsOf(id string) (names []string, err error) {
-	err = d.ledger().Read(func(s *ledger.State) error {
-		if a := s.Accounts[id]; a != nil {
-			names = slices.Sorted(maps.Keys(a.Organizations))
-		}
+	err = d.read(func(b *book) error {
+		names = namesOfKind(kindOrganization, maps.Keys(b.memberships[id]))
 		return nil
 	})
 	return names, err
@@ -109,5 +118,9 @@ func (d *Directory) OrganizationsOf(id string) (names []string, err error) {
 
 // Sysadmins returns the ids of the sysadmins in the directory, sorted.
 func (d *Directory) Sysadmins() (ids []string, err error) {
-	return d.ledger().AccountIDs(func(a *ledger.Account) bool { return a.Sysadmin })
+	err = d.read(func(b *book) error {
+		ids = slices.Sorted(maps.Keys(b.sysadmins))
+		return nil
+	})
+	return ids, err
 }

@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"github.com/dsauth-go/dsauth/internal/ckan"
-	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/internal/refuse"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
@@ -159,13 +159,11 @@ func (r *Rule) Decide(ctx context.Context, req permissions.Request) (permissions
 // lookUp adds to q what the directory knows of the actor.
 func (r *Rule) lookUp(q *Question, t Team) (sysadmin, teamExists bool, err error) {
 	id := q.Actor.ID()
-	err = r.directory.ledger().Read(func(s *ledger.State) error {
-		if team := s.Teams(t.kind)[t.name]; team != nil && !team.Retired {
-			teamExists, q.Role = true, Role(team.Members[id])
-		}
-		if a := s.Accounts[id]; a != nil {
-			sysadmin, q.inOrganization = a.Sysadmin, len(a.Organizations) > 0
-		}
+	err = r.directory.read(func(b *book) error {
+		teamExists = b.rosters[t] != nil
+		sysadmin = b.sysadmins[id]
+		q.Role = b.memberships[id][t]
+		q.inOrganization = b.isInAnOrganization(id)
 		return nil
 	})
 	return sysadmin || id != "" && slices.Contains(r.config.Sysadmins, id), teamExists, err
@@ -182,7 +180,7 @@ func (r *Rule) dataset(ctx context.Context, id string) (Dataset, error) {
 	case err != nil:
 		return Dataset{}, fmt.Errorf("looking up the dataset %q: %w", id, err)
 	case dataset == nil:
-		return Dataset{}, ledger.NotFoundf("the dataset %q was not found", id)
+		return Dataset{}, refuse.NotFoundf("the dataset %q was not found", id)
 	default:
 		return *dataset, nil
 	}
@@ -205,7 +203,7 @@ func (r *Rule) CheckMove(ctx context.Context, checker *permissions.Checker, acto
 	case organization != "":
 		return checker.Check(ctx, actor, CreateDataset, organization)
 	case dataset.Private:
-		return ledger.Invalidf("an unowned dataset cannot be private")
+		return refuse.Invalidf("an unowned dataset cannot be private")
 	}
 	return checker.Check(ctx, actor, CreateUnownedDataset)
 }

@@ -1,59 +1,73 @@
 package roles
 
 import (
-	"fmt"
-	"slices"
 	"time"
 
 	"github.com/dsauth-go/dsauth/internal/ledger"
 	"github.com/dsauth-go/dsauth/internal/pattern"
-	"github.com/dsauth-go/dsauth/permissions"
+	"github.com/dsauth-go/dsauth/internal/refuse"
 )
 
-// outlasts reports whether a ends no sooner than b, where zero is never.
-func outlasts(a, b time.Time) bool { return a.IsZero() || !b.IsZero() && !a.Before(b) }
-
-// giver returns the account whose holdings bound what the author can give.
-// A restricted token holds less than its owner, by a list that patterns cannot be compared with.
-func giver(d *ledger.Draft) *ledger.Account {
-	account := d.Accounts[d.Actor().ID()]
-	if _, restricted := d.Actor()["_r"]; restricted || account == nil {
-		return &ledger.Account{}
-	}
-	return account
+// A giver is the author of a change, with what they hold for long enough to pass it on.
+type giver struct {
+	operator     bool
+	id           string
+	roles        map[*role]bool
+	capabilities pattern.Index[*parsedCapability]
 }
 
-// mayGive returns nil if one capability of the author's, lasting until the given time, covers
-// what given would mean to recipient. An empty recipient is anyone.
-func mayGive(d *ledger.Draft, given ledger.Capability, recipient string, until time.Time) error {
-	if d.IsOperator() {
-		return nil
+// giverOf gathers what the author holds until the given time at least. Zero is for good.
+func giverOf(d *ledger.Draft, until time.Time) *giver {
+	g := &giver{operator: d.IsOperator(), id: d.Actor().ID(), roles: map[*role]bool{}}
+	if _, restricted := d.Actor()["_r"]; restricted {
+		// A restricted token holds less than its owner, by a list that patterns cannot be compared with.
+		return g
 	}
-	id, account := d.Actor().ID(), giver(d)
-	covers := func(held ledger.Capability) bool {
-		return held.Grants(given.Op) && held.Pattern.Covers(given.Pattern, id, recipient)
+	held := bookKey.In(d.State).portfolio(g.id)
+	g.addCapabilities(&held.capabilities)
+	for _, a := range held.roles {
+		if ledger.Outlasts(a.expires, until) {
+			g.roles[a.role] = true
+			g.addCapabilities(&a.role.capabilities)
+		}
 	}
-	throughRole := func(a ledger.Assignment) bool {
-		return outlasts(a.Expires, until) && slices.ContainsFunc(a.Role.Capabilities, covers)
-	}
-	if slices.ContainsFunc(account.Capabilities, covers) || slices.ContainsFunc(account.Roles, throughRole) {
-		return nil
-	}
-	return fmt.Errorf("%w: %q cannot give %s without holding all of it for as long", permissions.ErrNotAuthorized, id, given.Value())
+	return g
 }
 
-// mayAssign returns nil if the author holds everything, or else both the role, since allow blocks
-// can give it more than its capabilities, and all that those would mean to the user.
-func mayAssign(d *ledger.Draft, role *ledger.Role, user string, until time.Time) error {
-	if mayGive(d, ledger.Capability{Op: Write, Pattern: pattern.Everything}, user, until) == nil {
+func (g *giver) addCapabilities(held *capabilitySet) {
+	for i := range held.list {
+		g.capabilities.Add(held.list[i].pattern, &held.list[i])
+	}
+}
+
+// mayGive returns nil if one capability of the giver's covers all that given would mean to recipient.
+// An empty recipient stands for anyone.
+func (g *giver) mayGive(given *parsedCapability, recipient string) error {
+	if g.operator {
 		return nil
 	}
-	if own := giver(d).Assignment(role); own == nil || !outlasts(own.Expires, until) {
-		return fmt.Errorf("%w: %q cannot assign the role %q without holding it for as long",
-			permissions.ErrNotAuthorized, d.Actor().ID(), role.Name)
+	_, covered := g.capabilities.Find(given.pattern.For(recipient), func(held *parsedCapability) bool {
+		return held.includesOp(given.op) && held.pattern.Covers(given.pattern, g.id, recipient)
+	})
+	if !covered {
+		return refuse.NotAuthorizedf("%q cannot give %s without holding all of it for as long", g.id, given.text())
 	}
-	for _, c := range role.Capabilities {
-		if err := mayGive(d, c, user, until); err != nil {
+	return nil
+}
+
+// mayAssign returns nil if the giver may give a user a role. One who holds everything may.
+// Anyone else must hold all that its capabilities would mean to the user, and the role itself,
+// because allow blocks can give a role more than its capabilities.
+func (g *giver) mayAssign(r *role, user string) error {
+	everything := &parsedCapability{op: Write, pattern: pattern.Everything}
+	if g.mayGive(everything, user) == nil {
+		return nil
+	}
+	if !g.roles[r] {
+		return refuse.NotAuthorizedf("%q cannot assign the role %q without holding it for as long", g.id, r.name)
+	}
+	for i := range r.capabilities.list {
+		if err := g.mayGive(&r.capabilities.list[i], user); err != nil {
 			return err
 		}
 	}

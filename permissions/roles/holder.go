@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dsauth-go/dsauth/internal/accounts"
 	"github.com/dsauth-go/dsauth/internal/ledger"
 )
 
@@ -17,13 +18,13 @@ type Holder struct {
 }
 
 // Role is the role of that name.
-func Role(name string) Holder { return Holder{ledger.KindRole, name} }
+func Role(name string) Holder { return Holder{kindRole, name} }
 
 // User is the user with that id. Users need not be created.
-func User(id string) Holder { return Holder{ledger.KindUser, id} }
+func User(id string) Holder { return Holder{accounts.KindUser, id} }
 
 // Tool is the tool with that id.
-func Tool(id string) Holder { return Holder{ledger.KindTool, id} }
+func Tool(id string) Holder { return Holder{accounts.KindTool, id} }
 
 func (h Holder) String() string { return fmt.Sprintf("%s %q", h.kind, h.name) }
 
@@ -32,13 +33,6 @@ func (h Holder) capabilityKind() ledger.Kind { return h.kind + "-capability" }
 // path returns the path of the holder's entry, or of one below it.
 func (h Holder) path(below ...string) []string {
 	return append([]string{"auth", string(h.kind) + "s", h.name}, below...)
-}
-
-// A Capability is an op on the resources that a path pattern matches, under an id of its holder's.
-type Capability struct {
-	ID   string
-	Op   string
-	Path string
 }
 
 // A Holding is a capability that someone has, and through what.
@@ -58,8 +52,8 @@ type Assignment struct {
 
 // Roles returns the names of all roles, sorted.
 func (d *Directory) Roles() (names []string, err error) {
-	err = d.ledger().Read(func(s *ledger.State) error {
-		names = slices.Sorted(maps.Keys(s.Roles))
+	err = d.read(func(b *book) error {
+		names = slices.Sorted(maps.Keys(b.roles))
 		return nil
 	})
 	return names, err
@@ -67,25 +61,29 @@ func (d *Directory) Roles() (names []string, err error) {
 
 // Tools returns the ids of all tools, sorted, without those that were removed.
 func (d *Directory) Tools() (ids []string, err error) {
-	return d.ledger().AccountIDs(func(a *ledger.Account) bool { return a.Tool && !a.Retired })
+	err = d.read(func(b *book) error {
+		ids = b.accounts.Tools()
+		return nil
+	})
+	return ids, err
 }
 
 // Holdings returns all that h holds now: its own capabilities, then those of its roles.
 func (d *Directory) Holdings(h Holder) (holdings []Holding, err error) {
-	add := func(list []ledger.Capability, role string, expires time.Time) {
-		for _, c := range list {
-			holdings = append(holdings, Holding{Capability{c.ID, c.Op, c.Pattern.String()}, role, expires})
+	add := func(held *capabilitySet, role string, expires time.Time) {
+		for _, c := range held.list {
+			holdings = append(holdings, Holding{Capability{c.id, c.op, c.pattern.String()}, role, expires})
 		}
 	}
-	err = d.ledger().Read(func(s *ledger.State) error {
-		own, err := s.Capabilities(h.capabilityKind(), h.name)
+	err = d.read(func(b *book) error {
+		own, err := b.capabilitiesOf(h)
 		if err != nil {
 			return err
 		}
-		add(*own, "", time.Time{})
-		if h.kind == ledger.KindUser {
-			for _, a := range d.assignments(s, h) {
-				add(s.Roles[a.Role].Capabilities, a.Role, a.Expires)
+		add(own, "", time.Time{})
+		if h.kind == accounts.KindUser {
+			for _, a := range d.assignments(b, h) {
+				add(&b.roles[a.Role].capabilities, a.Role, a.Expires)
 			}
 		}
 		return nil
@@ -95,29 +93,30 @@ func (d *Directory) Holdings(h Holder) (holdings []Holding, err error) {
 
 // Assignments returns a user's roles or a role's users, sorted, without those that have expired.
 func (d *Directory) Assignments(h Holder) (assignments []Assignment, err error) {
-	err = d.ledger().Read(func(s *ledger.State) error {
-		_, err := s.Capabilities(h.capabilityKind(), h.name)
-		if err == nil {
-			assignments = d.assignments(s, h)
+	err = d.read(func(b *book) error {
+		if _, err := b.capabilitiesOf(h); err != nil {
+			return err
 		}
-		return err
+		assignments = d.assignments(b, h)
+		return nil
 	})
 	return assignments, err
 }
 
-func (d *Directory) assignments(s *ledger.State, h Holder) (list []Assignment) {
-	add := func(user string, a *ledger.Assignment) {
-		if a.Holds(d.ledger().Now) {
-			list = append(list, Assignment{user, a.Role.Name, a.Expires})
+func (d *Directory) assignments(b *book, h Holder) (list []Assignment) {
+	add := func(user string, a *assignment) {
+		if a.inForce(d.ledger().Now) {
+			list = append(list, Assignment{user, a.role.name, a.expires})
 		}
 	}
-	if role := s.Roles[h.name]; h.kind == ledger.KindRole {
-		for id, member := range role.Members {
-			add(id, member.Assignment(role))
+	if h.kind == kindRole {
+		r := b.roles[h.name]
+		for id, member := range r.members {
+			add(id, member.assignmentOf(r))
 		}
-	} else if account := s.Accounts[h.name]; account != nil {
-		for i := range account.Roles {
-			add(h.name, &account.Roles[i])
+	} else {
+		for _, a := range b.portfolio(h.name).roles {
+			add(h.name, &a)
 		}
 	}
 	slices.SortFunc(list, func(a, b Assignment) int { return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Role, b.Role)) })

@@ -7,7 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/dsauth-go/dsauth/internal/accounts"
 	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/internal/refuse"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
@@ -33,12 +35,12 @@ func (d *Directory) As(checker *permissions.Checker, actor permissions.Actor) Ma
 }
 
 // change makes a change that needs op on the entry's path.
-func (m Manager) change(ctx context.Context, summary, op string, path []string, plan func(*ledger.Draft) error) error {
+func (m Manager) change(ctx context.Context, summary, op string, path []string, plan func(*ledger.Draft, *book) error) error {
 	return m.author.Change(ctx, summary, func(d *ledger.Draft) error {
 		if err := need(ctx, d, op, path); err != nil {
 			return err
 		}
-		return plan(d)
+		return plan(d, bookKey.In(d.State))
 	})
 }
 
@@ -52,9 +54,9 @@ func need(ctx context.Context, d *ledger.Draft, op string, path []string) error 
 // CreateRole makes a role, with any capabilities given.
 func (m Manager) CreateRole(ctx context.Context, name string, capabilities ...Capability) error {
 	h := Role(name)
-	return m.change(ctx, "create "+h.String()+describe(capabilities), Create, h.path(), func(d *ledger.Draft) error {
-		if d.Roles[name] != nil {
-			return ledger.Exists(h)
+	return m.change(ctx, "create "+h.String()+describe(capabilities), Create, h.path(), func(d *ledger.Draft, b *book) error {
+		if b.roles[name] != nil {
+			return refuse.Existsf("the %v already exists", h)
 		}
 		d.Put(h.kind, name, "", "")
 		return grantAll(ctx, d, h, capabilities)
@@ -64,15 +66,15 @@ func (m Manager) CreateRole(ctx context.Context, name string, capabilities ...Ca
 // DeleteRole deletes a role, with its capabilities and assignments.
 func (m Manager) DeleteRole(ctx context.Context, name string) error {
 	h := Role(name)
-	return m.change(ctx, "delete "+h.String(), Delete, h.path(), func(d *ledger.Draft) error {
-		role, err := d.Role(name)
+	return m.change(ctx, "delete "+h.String(), Delete, h.path(), func(d *ledger.Draft, b *book) error {
+		role, err := b.role(name)
 		if err != nil {
 			return err
 		}
-		for id := range role.Members {
-			d.Delete(ledger.KindAssignment, id, name)
+		for id := range role.members {
+			d.Delete(kindAssignment, id, name)
 		}
-		revokeAll(d, h, role.Capabilities)
+		revokeAll(d, h, &role.capabilities)
 		d.Delete(h.kind, name, "")
 		return nil
 	})
@@ -81,14 +83,15 @@ func (m Manager) DeleteRole(ctx context.Context, name string) error {
 // AddTool makes id a tool, with any capabilities given. It must never have been a user or a tool.
 func (m Manager) AddTool(ctx context.Context, id string, capabilities ...Capability) error {
 	h := Tool(id)
-	return m.change(ctx, "add "+h.String()+describe(capabilities), Create, h.path(), func(d *ledger.Draft) error {
-		switch a := d.Accounts[id]; {
-		case id == "root", a != nil && !a.Tool:
-			return ledger.Invalidf("%q is a user, and cannot become a tool", id)
-		case a != nil && a.Retired:
-			return ledger.Invalidf("the %v was removed; choose another id, or its old tokens would work again", h)
-		case a != nil:
-			return ledger.Exists(h)
+	return m.change(ctx, "add "+h.String()+describe(capabilities), Create, h.path(), func(d *ledger.Draft, b *book) error {
+		isTool, retired := b.accounts.Tool(id)
+		switch {
+		case retired:
+			return refuse.Invalidf("the %v was removed; choose another id, or its old tokens would work again", h)
+		case isTool:
+			return refuse.Existsf("the %v already exists", h)
+		case id == "root", b.accounts.CheckRecordedUser(id) == nil:
+			return refuse.Invalidf("%q is a user, and cannot become a tool", id)
 		}
 		d.Put(h.kind, id, "", "")
 		return grantAll(ctx, d, h, capabilities)
@@ -98,45 +101,45 @@ func (m Manager) AddTool(ctx context.Context, id string, capabilities ...Capabil
 // RemoveTool leaves a tool able to do nothing at all, for good.
 func (m Manager) RemoveTool(ctx context.Context, id string) error {
 	h := Tool(id)
-	return m.change(ctx, "remove "+h.String(), Delete, h.path(), func(d *ledger.Draft) error {
-		tool, err := d.Tool(id)
+	return m.change(ctx, "remove "+h.String(), Delete, h.path(), func(d *ledger.Draft, b *book) error {
+		held, err := b.capabilitiesOf(h)
 		if err != nil {
 			return err
 		}
-		revokeAll(d, h, tool.Capabilities)
-		d.Put(h.kind, id, "", ledger.Retired)
+		revokeAll(d, h, held)
+		d.Put(h.kind, id, "", accounts.Retired)
 		return nil
 	})
 }
 
 // Grant gives h a capability. It is an error if h has a different one under that id.
 func (m Manager) Grant(ctx context.Context, h Holder, c Capability) error {
-	return m.change(ctx, "grant to "+h.String()+describe([]Capability{c}), Create, h.path("rights", c.ID), func(d *ledger.Draft) error {
-		held, err := d.Capabilities(h.capabilityKind(), h.name)
+	return m.change(ctx, "grant to "+h.String()+describe([]Capability{c}), Create, h.path("rights", c.ID), func(d *ledger.Draft, b *book) error {
+		held, err := b.capabilitiesOf(h)
 		if err != nil {
 			return err
 		}
-		if at, found := ledger.FindCapability(*held, c.ID); found && (*held)[at].Value() != c.Op+" "+c.Path {
-			return ledger.Invalidf("the %v already has another capability %q; revoke that first", h, c.ID)
+		if old := held.get(c.ID); old != nil && old.text() != c.Op+" "+c.Path {
+			return refuse.Invalidf("the %v already has another capability %q; revoke that first", h, c.ID)
 		}
-		if h.kind == ledger.KindUser {
-			if _, err := d.PutUser(h.name); err != nil {
+		if h.kind == accounts.KindUser {
+			if err := accounts.RecordUser(d, h.name); err != nil {
 				return err
 			}
 		}
-		return grant(d, h, c)
+		return grant(d, giverOf(d, time.Time{}), h, c)
 	})
 }
 
 // Revoke takes the capability with that id from h.
 func (m Manager) Revoke(ctx context.Context, h Holder, id string) error {
-	return m.change(ctx, fmt.Sprintf("revoke from %v: %q", h, id), Delete, h.path("rights", id), func(d *ledger.Draft) error {
-		held, err := d.Capabilities(h.capabilityKind(), h.name)
+	return m.change(ctx, fmt.Sprintf("revoke from %v: %q", h, id), Delete, h.path("rights", id), func(d *ledger.Draft, b *book) error {
+		held, err := b.capabilitiesOf(h)
 		if err != nil {
 			return err
 		}
-		if _, found := ledger.FindCapability(*held, id); !found {
-			return ledger.NotFoundf("the %v has no capability %q", h, id)
+		if held.get(id) == nil {
+			return refuse.NotFoundf("the %v has no capability %q", h, id)
 		}
 		d.Delete(h.capabilityKind(), h.name, id)
 		return nil
@@ -150,78 +153,77 @@ func (m Manager) Assign(ctx context.Context, user, role string, expires time.Tim
 	if !expires.IsZero() {
 		summary += " until " + expires.UTC().Format(time.RFC3339)
 	}
-	return m.change(ctx, summary, Create, path, func(d *ledger.Draft) error {
-		r, err := d.Role(role)
+	return m.change(ctx, summary, Create, path, func(d *ledger.Draft, b *book) error {
+		r, err := b.role(role)
 		if err != nil {
 			return err
 		}
-		account, err := d.PutUser(user)
-		if err != nil {
+		if err := accounts.RecordUser(d, user); err != nil {
 			return err
 		}
-		if !expires.IsZero() && (!expires.After(d.Ledger().Now()) || expires.UTC().Year() > 9999) {
-			return ledger.Invalidf("the expiry must lie between now and the year 9999")
+		if err := ledger.CheckExpiry(expires, d.Ledger().Now()); err != nil {
+			return err
 		}
-		if old := account.Assignment(r); old != nil && !outlasts(expires, old.Expires) {
+		if old := b.portfolio(user).assignmentOf(r); old != nil && !ledger.Outlasts(expires, old.expires) {
 			if err := need(ctx, d, Delete, path); err != nil {
 				return err
 			}
 		}
-		d.Put(ledger.KindAssignment, user, role, ledger.FormatTime(expires))
-		return mayAssign(d, r, user, expires)
+		d.Put(kindAssignment, user, role, ledger.FormatTime(expires))
+		return giverOf(d, expires).mayAssign(r, user)
 	})
 }
 
 // Unassign takes a role from a user.
 func (m Manager) Unassign(ctx context.Context, user, role string) error {
 	summary := fmt.Sprintf("unassign role %q from user %q", role, user)
-	return m.change(ctx, summary, Delete, User(user).path("roles", role), func(d *ledger.Draft) error {
-		r, err := d.Role(role)
+	return m.change(ctx, summary, Delete, User(user).path("roles", role), func(d *ledger.Draft, b *book) error {
+		r, err := b.role(role)
 		if err != nil {
 			return err
 		}
-		if r.Members[user] == nil {
-			return ledger.NotFoundf("the user %q does not have the role %q", user, role)
+		if r.members[user] == nil {
+			return refuse.NotFoundf("the user %q does not have the role %q", user, role)
 		}
-		d.Delete(ledger.KindAssignment, user, role)
+		d.Delete(kindAssignment, user, role)
 		return nil
 	})
 }
 
-func grant(d *ledger.Draft, h Holder, c Capability) error {
-	parsed, err := ledger.NewCapability(c.ID, c.Op, c.Path)
+func grant(d *ledger.Draft, from *giver, h Holder, c Capability) error {
+	parsed, err := c.parse()
 	if err != nil {
 		return err
 	}
 	recipient := h.name
-	if h.kind == ledger.KindRole {
+	if h.kind == kindRole {
 		recipient = "" // anyone may come to have the role
 	}
-	d.Put(h.capabilityKind(), h.name, c.ID, parsed.Value())
-	return mayGive(d, parsed, recipient, time.Time{})
+	d.Put(h.capabilityKind(), h.name, c.ID, parsed.text())
+	return from.mayGive(&parsed, recipient)
 }
 
 // grantAll gives a new holder its first capabilities.
 func grantAll(ctx context.Context, d *ledger.Draft, h Holder, capabilities []Capability) error {
-	seen := map[string]bool{}
+	from, seen := giverOf(d, time.Time{}), map[string]bool{}
 	for _, c := range capabilities {
 		if seen[c.ID] {
-			return ledger.Invalidf("two capabilities have the id %q", c.ID)
+			return refuse.Invalidf("two capabilities have the id %q", c.ID)
 		}
 		seen[c.ID] = true
 		if err := need(ctx, d, Create, h.path("rights", c.ID)); err != nil {
 			return err
 		}
-		if err := grant(d, h, c); err != nil {
+		if err := grant(d, from, h, c); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func revokeAll(d *ledger.Draft, h Holder, capabilities []ledger.Capability) {
-	for _, c := range slices.Backward(capabilities) {
-		d.Delete(h.capabilityKind(), h.name, c.ID)
+func revokeAll(d *ledger.Draft, h Holder, held *capabilitySet) {
+	for _, c := range slices.Backward(held.list) { // from the end, so that no deletion moves the rest
+		d.Delete(h.capabilityKind(), h.name, c.id)
 	}
 }
 

@@ -20,42 +20,31 @@ import (
 
 	"github.com/dsauth-go/dsauth/internal/jsonval"
 	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/internal/ops"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
-// The ops. They are actions of any depth that deny by default.
+// The ops: "read", "create", "modify", "delete" and "write". They are actions of any depth that deny by default.
 const (
-	Read   = "read"
-	Create = "create" // a write where the resource does not exist
-	Modify = "modify" // a write where it does
-	Delete = "delete"
-	Write  = "write" // as a capability, it grants the other four too
+	Read   = ops.Read
+	Create = ops.Create // a write where the resource does not exist
+	Modify = ops.Modify // a write where it does
+	Delete = ops.Delete
+	Write  = ops.Write // as a capability, it grants the other four too
 )
 
 // A Directory holds roles, users and tools, and is the rule that decides by them.
 // It is safe for concurrent use. Get one from [New] or from package store.
-type Directory struct {
-	handle
-}
-
-type handle = ledger.Handle
+type Directory ledger.Ledger
 
 // New returns an empty Directory that lives in memory, for apps that declare their roles in Go.
-func New() *Directory { return ledger.Attach(&Directory{}, ledger.New(time.Now, nil)) }
+func New() *Directory { return (*Directory)(ledger.New(time.Now, nil)) }
 
-func (d *Directory) ledger() *ledger.Ledger { return ledger.Of(&d.handle) }
+func (d *Directory) ledger() *ledger.Ledger { return (*ledger.Ledger)(d) }
 
-// account calls read with the account of an id, if there is one.
-func (d *Directory) account(id string, read func(*ledger.Account)) error {
-	if id == "" {
-		return nil
-	}
-	return d.ledger().Read(func(s *ledger.State) error {
-		if a := s.Accounts[id]; a != nil {
-			read(a)
-		}
-		return nil
-	})
+// read calls f with the book, which it must neither change nor keep.
+func (d *Directory) read(f func(*book) error) error {
+	return d.ledger().Read(func(s *ledger.State) error { return f(bookKey.In(s)) })
 }
 
 // String names the rule in explanations.
@@ -64,92 +53,131 @@ func (d *Directory) String() string { return "roles" }
 // Declare brings the five ops to a checker, and tells it who is a tool.
 func (d *Directory) Declare() permissions.Declaration {
 	var actions []permissions.Action
-	for _, op := range ledger.Ops {
+	for _, op := range ops.All {
 		actions = append(actions, permissions.Action{Name: op, Depth: permissions.AnyDepth})
 	}
-	return permissions.Declaration{Actions: actions, Restricts: func(actor permissions.Actor) (tool bool, err error) {
-		err = d.account(actor.ID(), func(a *ledger.Account) { tool = a.Tool })
-		return tool, err
-	}}
+	return permissions.Declaration{Actions: actions, Restricts: d.isTool}
+}
+
+func (d *Directory) isTool(actor permissions.Actor) (isTool bool, err error) {
+	id := actor.ID()
+	if id == "" {
+		return false, nil
+	}
+	err = d.read(func(b *book) error {
+		isTool, _ = b.accounts.Tool(id)
+		return nil
+	})
+	return isTool, err
 }
 
 // Decide allows what a capability covers. Of the rest it says nothing, except to a tool, which it denies.
 func (d *Directory) Decide(_ context.Context, req permissions.Request) (opinion permissions.Opinion, err error) {
 	id := req.Actor.ID()
-	err = d.account(id, func(a *ledger.Account) {
-		if c := d.covering(a, id, &req); c != nil {
-			opinion = permissions.Grant(c.Reason)
-		} else if a.Retired {
+	if id == "" {
+		return opinion, nil
+	}
+	err = d.read(func(b *book) error {
+		if c := d.allowing(b, id, req); c != nil {
+			opinion = permissions.Grant(c.reason)
+			return nil
+		}
+		isTool, retired := b.accounts.Tool(id)
+		if retired {
 			opinion = permissions.Veto("the actor is a tool that was removed")
-		} else if a.Tool {
+		} else if isTool {
 			opinion = permissions.Veto("the actor is a tool, and none of its capabilities covers this")
 		}
+		return nil
 	})
 	return opinion, err
 }
 
-func (d *Directory) covering(a *ledger.Account, id string, req *permissions.Request) *ledger.Capability {
-	if !slices.Contains(ledger.Ops, req.Action) {
+// allowing returns a capability that the actor with that id holds and that covers req, or nil.
+func (d *Directory) allowing(b *book, id string, req permissions.Request) *parsedCapability {
+	if !slices.Contains(ops.All, req.Action) {
 		return nil
 	}
-	find := func(list []ledger.Capability) *ledger.Capability {
-		for i := range list {
-			if c := &list[i]; c.Grants(req.Action) && c.Pattern.Matches(req.Resource, id) {
-				return c
-			}
-		}
-		return nil
-	}
-	for i := range a.Roles {
-		if c := find(a.Roles[i].Role.Capabilities); c != nil && a.Roles[i].Holds(d.ledger().Now) {
+	held := b.portfolio(id)
+	for i := range held.roles {
+		assigned := &held.roles[i]
+		c := assigned.role.capabilities.allowing(id, req.Action, req.Resource)
+		if c != nil && assigned.inForce(d.ledger().Now) {
 			return c
 		}
 	}
-	return find(a.Capabilities)
+	return held.capabilities.allowing(id, req.Action, req.Resource)
 }
 
 // CompleteActor returns actor with its roles added to its "roles", where allow blocks can see them.
 // A tool loses any that it claims. Give it to middleware.Config.CompleteActor.
 func (d *Directory) CompleteActor(_ context.Context, actor permissions.Actor) (permissions.Actor, error) {
-	var names []string
-	tool := false
-	err := d.account(actor.ID(), func(a *ledger.Account) {
-		tool = a.Tool
-		for _, assigned := range a.Roles {
-			if assigned.Holds(d.ledger().Now) {
-				names = append(names, assigned.Role.Name)
+	id := actor.ID()
+	if id == "" {
+		return actor, nil
+	}
+	var assigned []string
+	var isTool bool
+	err := d.read(func(b *book) error {
+		isTool, _ = b.accounts.Tool(id)
+		for _, a := range b.portfolio(id).roles {
+			if a.inForce(d.ledger().Now) {
+				assigned = append(assigned, a.role.name)
 			}
 		}
+		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	if len(names) == 0 && !tool {
+	if len(assigned) == 0 && !isTool {
 		return actor, nil
 	}
 	completed := maps.Clone(actor)
-	if tool {
+	if isTool {
 		delete(completed, "roles")
 		return completed, nil
 	}
-	var all []any
-	if actor["roles"] != nil {
-		claimed, err := jsonval.Normalize(actor["roles"])
-		if err != nil {
-			return nil, err
-		}
-		if list, isList := claimed.([]any); isList {
-			all = list
-		} else if claimed != nil {
-			all = []any{claimed}
+	completed["roles"], err = addRoles(actor["roles"], assigned)
+	if err != nil {
+		return nil, err
+	}
+	return completed, nil
+}
+
+// addRoles returns the roles that an actor came with, followed by the assigned ones that they lack, sorted.
+func addRoles(claimed any, assigned []string) ([]any, error) {
+	all, err := asList(claimed)
+	if err != nil {
+		return nil, err
+	}
+	present := map[string]bool{}
+	for _, value := range all {
+		if name, ok := value.(string); ok {
+			present[name] = true
 		}
 	}
-	slices.Sort(names)
-	for _, name := range names {
-		if !slices.Contains(all, any(name)) {
+	slices.Sort(assigned)
+	all = slices.Grow(all, len(assigned))
+	for _, name := range assigned {
+		if !present[name] {
 			all = append(all, name)
 		}
 	}
-	completed["roles"] = all
-	return completed, nil
+	return all, nil
+}
+
+// asList returns a copy of a JSON list, a list of any other value, and nothing for null.
+func asList(value any) ([]any, error) {
+	if value == nil {
+		return nil, nil
+	}
+	copied, err := jsonval.Normalize(value)
+	if copied == nil || err != nil {
+		return nil, err
+	}
+	if list, isList := copied.([]any); isList {
+		return list, nil
+	}
+	return []any{copied}, nil
 }

@@ -46,7 +46,7 @@ type world struct {
 
 func newWorld(t require.TestingT, others ...permissions.Rule) world {
 	w := world{TestingT: t, clock: &testkit.Clock{}}
-	w.Directory = ledger.Attach(&roles.Directory{}, ledger.New(w.clock.Now, nil))
+	w.Directory = (*roles.Directory)(ledger.New(w.clock.Now, nil))
 	var err error
 	w.checker, err = permissions.New(permissions.Config{Rules: append(others, w.Directory), Logger: testkit.Quiet})
 	require.NoError(t, err)

@@ -18,10 +18,10 @@ func populated(b *testing.B, newDatabase backend, users int) string {
 	x := export{Version: exportVersion}
 	for n := range users {
 		id, role := fmt.Sprint("user", n), fmt.Sprint("role", n/10)
-		x.Entries = append(x.Entries, ledger.Entry{Kind: ledger.KindUser, Owner: id}, ledger.Entry{Kind: ledger.KindAssignment, Owner: id, Name: role})
+		x.Entries = append(x.Entries, ledger.Entry{Kind: "user", Owner: id}, ledger.Entry{Kind: "assignment", Owner: id, Name: role})
 		if n%10 == 0 {
-			x.Entries = append(x.Entries, ledger.Entry{Kind: ledger.KindRole, Owner: role},
-				ledger.Entry{Kind: ledger.KindRoleCapability, Owner: role, Name: "c", Value: "read topics/" + role + "/{...}"})
+			x.Entries = append(x.Entries, ledger.Entry{Kind: "role", Owner: role},
+				ledger.Entry{Kind: "role-capability", Owner: role, Name: "c", Value: "read topics/" + role + "/{...}"})
 		}
 	}
 	data, err := json.Marshal(x)

@@ -14,6 +14,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/internal/refuse"
 )
 
 // exportVersion goes up when an older program would misread an export.
@@ -30,7 +31,7 @@ type export struct {
 
 func compareEntries(a, b ledger.Entry) int {
 	if a.Kind != b.Kind {
-		return cmp.Or(slices.Index(ledger.Kinds, a.Kind)-slices.Index(ledger.Kinds, b.Kind), cmp.Compare(a.Kind, b.Kind))
+		return ledger.CompareKinds(a.Kind, b.Kind)
 	}
 	return cmp.Or(cmp.Compare(a.Owner, b.Owner), cmp.Compare(a.Name, b.Name))
 }
@@ -65,7 +66,7 @@ func (s *Store) Import(ctx context.Context, r io.Reader) error {
 		err = x.check()
 	}
 	if err != nil {
-		return ledger.Invalidf("cannot read the export: %v", err)
+		return refuse.Invalidf("cannot read the export: %v", err)
 	}
 	return s.write(ctx, func(t tx) error { return s.restore(t, x) }, func() error { return s.refresh(s.open) })
 }
@@ -76,7 +77,7 @@ func (s *Store) restore(t tx, x export) error {
 		return err
 	}
 	if held > 0 {
-		return ledger.Invalidf("the store is not empty (it has %d entries); import into a new one", held)
+		return refuse.Invalidf("the store is not empty (it has %d entries); import into a new one", held)
 	}
 	err := t.insert("{}entries", len(x.Entries), func(i int) []any {
 		e := x.Entries[i]
@@ -103,12 +104,8 @@ func (x *export) check() error {
 			return err
 		}
 	}
-	for _, kind := range []ledger.Kind{ledger.KindOrganization, ledger.KindGroup} {
-		for name, team := range state.Teams(kind) {
-			if !team.Retired && team.Admins == 0 {
-				return fmt.Errorf("the %s %q has no admin", kind, name)
-			}
-		}
+	if err := state.Verify(); err != nil {
+		return err
 	}
 	for i, c := range x.Log {
 		if strings.ContainsFunc(c.By+c.Summary, unicode.IsControl) {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/internal/refuse"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
@@ -20,22 +21,11 @@ const (
 	maxTokenRecord    = 4096
 )
 
-// expired reports whether the last second of a credential lies before now.
-func expired(expires, now time.Time) bool { return !expires.IsZero() && now.Unix() > expires.Unix() }
-
-func revoked(s *ledger.State, actorID, id string, issued time.Time) bool {
-	if _, ok := s.Revoked[id]; ok {
-		return true
-	}
-	at, ok := s.RevokedActors[actorID]
-	return ok && !issued.After(at)
-}
-
 // Revoked reports, from memory, whether c or its actor has been revoked since c was issued.
 // A credential with no time of issue counts as older than any revocation.
 func (s *Store) Revoked(_ context.Context, c permissions.Credential) (gone bool, err error) {
 	err = s.ledger.Read(func(state *ledger.State) error {
-		gone = revoked(state, c.Actor.ID(), c.ID, c.Issued)
+		gone = credentialsKey.In(state).isRevoked(c.Actor.ID(), c.ID, c.Issued)
 		return nil
 	})
 	return gone || err != nil, err
@@ -46,11 +36,12 @@ func (s *Store) Revoked(_ context.Context, c permissions.Credential) (gone bool,
 func (s *Store) Revoke(ctx context.Context, by string, c permissions.Credential) error {
 	owner := c.Actor.ID()
 	return s.ledger.Operator(by).Change(ctx, fmt.Sprintf("revoke credential %q of %q", c.ID, owner), func(d *ledger.Draft) error {
-		if _, listed := d.Tokens[owner][c.ID]; listed {
-			d.Delete(ledger.KindToken, owner, c.ID)
+		b := credentialsKey.In(d.State)
+		if _, listed := b.tokens[owner][c.ID]; listed {
+			d.Delete(kindToken, owner, c.ID)
 		}
-		if _, done := d.Revoked[c.ID]; !done && !expired(c.Expires, s.config.Now().Add(-pruneEvery)) {
-			d.Put(ledger.KindRevoked, c.ID, "", ledger.FormatTime(c.Expires))
+		if _, done := b.revoked[c.ID]; !done && !expired(c.Expires, s.config.Now().Add(-pruneEvery)) {
+			d.Put(kindRevoked, c.ID, "", ledger.FormatTime(c.Expires))
 		}
 		return nil
 	})
@@ -60,12 +51,13 @@ func (s *Store) Revoke(ctx context.Context, by string, c permissions.Credential)
 // machine makes after the call returns is good. The argument by is as for [Store.Revoke].
 func (s *Store) RevokeActor(ctx context.Context, by, id string) error {
 	err := s.ledger.Operator(by).Change(ctx, fmt.Sprintf("revoke all credentials of %q", id), func(d *ledger.Draft) error {
-		at := slices.MaxFunc([]time.Time{s.config.Now(), d.RevokedActors[id]}, time.Time.Compare)
-		for tokenID, token := range d.Tokens[id] {
+		b := credentialsKey.In(d.State)
+		at := slices.MaxFunc([]time.Time{s.config.Now(), b.revokedActors[id]}, time.Time.Compare)
+		for tokenID, token := range b.tokens[id] {
 			at = slices.MaxFunc([]time.Time{at, token.Issued}, time.Time.Compare) // its maker's clock may be ahead
-			d.Delete(ledger.KindToken, id, tokenID)
+			d.Delete(kindToken, id, tokenID)
 		}
-		d.Put(ledger.KindRevokedActor, id, "", ledger.FormatTime(at))
+		d.Put(kindRevokedActor, id, "", ledger.FormatTime(at))
 		return nil
 	})
 	// A credential of the very instant counts as revoked, so let a coarse clock move on.
@@ -79,7 +71,7 @@ func (s *Store) RevokeActor(ctx context.Context, by, id string) error {
 // An actor can have 1,000 that have not expired. Restrictions past 4 KiB are not kept.
 func (s *Store) RecordToken(ctx context.Context, c permissions.Credential) error {
 	owner := c.Actor.ID()
-	token := ledger.Token{Issued: c.Issued.UTC(), Expires: c.Expires.UTC(), Actor: c.Actor}
+	token := tokenRecord{Issued: c.Issued.UTC(), Expires: c.Expires.UTC(), Actor: c.Actor}
 	value, err := json.Marshal(token)
 	if len(value) > maxTokenRecord {
 		token.Actor = permissions.Actor{"id": c.Actor["id"], "token": c.Actor["token"], "_r": "too long to keep"}
@@ -89,10 +81,10 @@ func (s *Store) RecordToken(ctx context.Context, c permissions.Credential) error
 		return err
 	}
 	return s.ledger.Operator(owner).Change(ctx, fmt.Sprintf("create token %q", c.ID), func(d *ledger.Draft) error {
-		if len(d.Tokens[owner]) >= maxTokensPerActor {
-			return ledger.Invalidf("past the limit of %d tokens for one actor; revoke some first", maxTokensPerActor)
+		if len(credentialsKey.In(d.State).tokens[owner]) >= maxTokensPerActor {
+			return refuse.Invalidf("past the limit of %d tokens for one actor; revoke some first", maxTokensPerActor)
 		}
-		d.Put(ledger.KindToken, owner, c.ID, string(value))
+		d.Put(kindToken, owner, c.ID, string(value))
 		return nil
 	})
 }
@@ -100,8 +92,8 @@ func (s *Store) RecordToken(ctx context.Context, c permissions.Credential) error
 // Tokens returns the recorded tokens of the actor with that id that still hold, newest first.
 func (s *Store) Tokens(_ context.Context, id string) (tokens []permissions.Credential, err error) {
 	err = s.ledger.Read(func(state *ledger.State) error {
-		for tokenID, t := range state.Tokens[id] {
-			if !expired(t.Expires, s.config.Now()) && !revoked(state, id, tokenID, t.Issued) {
+		for tokenID, t := range credentialsKey.In(state).tokens[id] {
+			if !expired(t.Expires, s.config.Now()) && !credentialsKey.In(state).isRevoked(id, tokenID, t.Issued) {
 				tokens = append(tokens, permissions.Credential{Actor: maps.Clone(t.Actor), ID: tokenID, Issued: t.Issued, Expires: t.Expires})
 			}
 		}
@@ -116,18 +108,7 @@ func (s *Store) prune() {
 	var keys []ledger.Entry
 	cutoff := s.config.Now().Add(-pruneEvery)
 	err := s.ledger.Read(func(state *ledger.State) error {
-		for id, expires := range state.Revoked {
-			if expired(expires, cutoff) {
-				keys = append(keys, ledger.Entry{Kind: ledger.KindRevoked, Owner: id})
-			}
-		}
-		for owner, tokens := range state.Tokens {
-			for id, t := range tokens {
-				if expired(t.Expires, cutoff) {
-					keys = append(keys, ledger.Entry{Kind: ledger.KindToken, Owner: owner, Name: id})
-				}
-			}
-		}
+		keys = state.Expired(cutoff)
 		return nil
 	})
 	ctx, cancel := context.WithTimeout(s.open, pollTimeout)

@@ -13,7 +13,7 @@ var migrations = [][]string{{
 	// seq numbers the last change.
 	`CREATE TABLE {}meta (version INTEGER NOT NULL, seq BIGINT NOT NULL)`,
 	`INSERT INTO {}meta VALUES (0, 0)`,
-	// The present state. Package ledger says what each kind means.
+	// The present state. The package that registers a kind says what it means.
 	`CREATE TABLE {}entries (kind TEXT NOT NULL, owner TEXT NOT NULL, name TEXT NOT NULL, value TEXT NOT NULL,
 		PRIMARY KEY (kind, owner, name))`,
 	// The log, which other instances follow. edits is JSON, or empty where they must load anew.

@@ -81,7 +81,7 @@ func Open(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 	}
 
 	s := &Store{config: cfg, seq: unloaded, writer: make(chan struct{}, 1), stopped: make(chan struct{})}
-	s.ledger = ledger.New(cfg.Now, s.commit)
+	s.ledger = ledger.New(cfg.Now, journal{s})
 	var err error
 	if s.db, err = connect(ctx, db, cfg.Prefix); err == nil {
 		err = s.db.migrate(ctx, migrations)
@@ -109,7 +109,7 @@ func (s *Store) Close() error {
 }
 
 // Roles returns the store's roles, users and tools.
-func (s *Store) Roles() *roles.Directory { return ledger.Attach(&roles.Directory{}, s.ledger) }
+func (s *Store) Roles() *roles.Directory { return (*roles.Directory)(s.ledger) }
 
 // Orgs returns the store's organizations, groups and sysadmins.
-func (s *Store) Orgs() *orgs.Directory { return ledger.Attach(&orgs.Directory{}, s.ledger) }
+func (s *Store) Orgs() *orgs.Directory { return (*orgs.Directory)(s.ledger) }

@@ -67,7 +67,7 @@ func testRestart(t *testing.T, newDatabase backend) {
 	first := start(t, location, Config{})
 	first.fill()
 	first.requireFilled()
-	for _, kind := range ledger.Kinds {
+	for _, kind := range ledger.Kinds() {
 		assert.Contains(t, first.exported(), fmt.Sprintf("%q", kind))
 	}
 	first.Close()
@@ -192,7 +192,7 @@ func testSlowWriter(t *testing.T, newDatabase backend) {
 		defer cancel()
 		assert.Error(t, quick.Roles().Operator().CreateRole(impatient, "overtaking"))
 		assert.Error(t, impatient.Err(), "it waited for as long as it was allowed")
-		d.Put(ledger.KindRole, "slow", "", "")
+		d.Put("role", "slow", "", "")
 		return nil
 	})
 	require.NoError(t, err)

@@ -155,7 +155,7 @@ func (t tx) entries(each func(ledger.Entry) error) error {
 	if err := t.each("SELECT count(*) FROM {}entries", nil, []any{&unread}, nil); err != nil {
 		return err
 	}
-	for _, kind := range ledger.Kinds {
+	for _, kind := range ledger.Kinds() {
 		e := ledger.Entry{Kind: kind}
 		err := t.each("SELECT owner, name, value FROM {}entries WHERE kind = $1", []any{string(kind)}, []any{&e.Owner, &e.Name, &e.Value},
 			func() error {
@@ -199,7 +199,13 @@ func (s *Store) write(ctx context.Context, work func(tx) error, show func() erro
 	return show()
 }
 
-// commit is the ledger's journal.
+// A journal is the store as its ledger sees it.
+type journal struct{ store *Store }
+
+func (j journal) Commit(ctx context.Context, by, summary string, plan func() ([]ledger.Edit, error)) error {
+	return j.store.commit(ctx, by, summary, plan)
+}
+
 func (s *Store) commit(ctx context.Context, by, summary string, plan func() ([]ledger.Edit, error)) error {
 	var edits []ledger.Edit
 	var seq int64

@@ -1,0 +1,135 @@
+package store
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+// The kinds of entry about cookies and tokens, with their Owner, Name and Value.
+const (
+	kindRevoked      ledger.Kind = "revoked"       // the credential's id, nothing, its expiry
+	kindRevokedActor ledger.Kind = "revoked-actor" // the actor's id, nothing, the time of revocation
+	kindToken        ledger.Kind = "token"         // the actor's id, the credential's id, a tokenRecord in JSON
+)
+
+var credentialsKey = ledger.Register(newCredentialBook,
+	ledger.KindInfo{Kind: kindRevoked, Order: 50},
+	ledger.KindInfo{Kind: kindRevokedActor, Order: 51},
+	ledger.KindInfo{Kind: kindToken, Named: true, Order: 52},
+)
+
+// A credentialBook is the revocations and the recorded tokens, indexed for requests.
+type credentialBook struct {
+	revoked       map[string]time.Time              // a credential's id to its expiry
+	revokedActors map[string]time.Time              // an actor's id to the time of revocation
+	tokens        map[string]map[string]tokenRecord // by the actor's id, then the credential's
+}
+
+// A tokenRecord is what is kept of a token that a user made. It is not enough to use the token.
+type tokenRecord struct {
+	Issued  time.Time         `json:"issued"`
+	Expires time.Time         `json:"expires,omitzero"`
+	Actor   permissions.Actor `json:"actor"`
+}
+
+func newCredentialBook(*ledger.State) *credentialBook {
+	return &credentialBook{
+		revoked:       map[string]time.Time{},
+		revokedActors: map[string]time.Time{},
+		tokens:        map[string]map[string]tokenRecord{},
+	}
+}
+
+// isRevoked reports whether a credential was revoked, by itself or with all of its actor's.
+func (b *credentialBook) isRevoked(actorID, id string, issued time.Time) bool {
+	if _, ok := b.revoked[id]; ok {
+		return true
+	}
+	at, ok := b.revokedActors[actorID]
+	return ok && !issued.After(at)
+}
+
+// expired reports whether the last second of a credential lies before now.
+func expired(expires, now time.Time) bool { return !expires.IsZero() && now.Unix() > expires.Unix() }
+
+// Apply implements [ledger.Book].
+func (b *credentialBook) Apply(e ledger.Edit) error {
+	switch e.Kind {
+	case kindRevoked:
+		return applyTime(e, b.revoked)
+	case kindRevokedActor:
+		if !e.Delete && e.Value == "" {
+			return errors.New("it needs a time")
+		}
+		return applyTime(e, b.revokedActors)
+	}
+	return b.applyToken(e)
+}
+
+// applyTime makes an edit to entries whose value is a time.
+func applyTime(e ledger.Edit, times map[string]time.Time) error {
+	if e.Delete {
+		delete(times, e.Owner)
+		return nil
+	}
+	t, err := ledger.ParseTime(e.Value)
+	if err != nil {
+		return err
+	}
+	times[e.Owner] = t
+	return nil
+}
+
+func (b *credentialBook) applyToken(e ledger.Edit) error {
+	if e.Delete {
+		delete(b.tokens[e.Owner], e.Name)
+		if len(b.tokens[e.Owner]) == 0 {
+			delete(b.tokens, e.Owner)
+		}
+		return nil
+	}
+	var record tokenRecord
+	if err := json.Unmarshal([]byte(e.Value), &record); err != nil {
+		return err
+	}
+	if b.tokens[e.Owner] == nil {
+		b.tokens[e.Owner] = map[string]tokenRecord{}
+	}
+	b.tokens[e.Owner][e.Name] = record
+	return nil
+}
+
+// Expired implements [ledger.ExpiringBook].
+func (b *credentialBook) Expired(by time.Time) []ledger.Entry {
+	var entries []ledger.Entry
+	for id, expires := range b.revoked {
+		if expired(expires, by) {
+			entries = append(entries, ledger.Entry{Kind: kindRevoked, Owner: id})
+		}
+	}
+	for owner, tokens := range b.tokens {
+		for id, record := range tokens {
+			if expired(record.Expires, by) {
+				entries = append(entries, ledger.Entry{Kind: kindToken, Owner: owner, Name: id})
+			}
+		}
+	}
+	return entries
+}
+
+// Belongings implements [ledger.UserBook]. Revocations are not among them: those must outlive the user.
+func (b *credentialBook) Belongings(id string, _ *permissions.Checker) []ledger.Belonging {
+	var all []ledger.Belonging
+	for _, tokenID := range slices.Sorted(maps.Keys(b.tokens[id])) {
+		entry := ledger.Entry{Kind: kindToken, Owner: id, Name: tokenID}
+		all = append(all, ledger.Belonging{Entry: entry, Text: fmt.Sprintf("the token %q", tokenID)})
+	}
+	return all
+}
