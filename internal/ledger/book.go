@@ -33,6 +33,14 @@ type ExpiringBook interface {
 	Expired(by time.Time) []Entry
 }
 
+// An IssuingBook has entries that users hand out as they would a credential, such as invitations.
+type IssuingBook interface {
+	Book
+
+	// IssuedBy returns the entries that go when all credentials of the actor with that id are revoked.
+	IssuedBy(id string) []Entry
+}
+
 // A UserBook has entries about users, which go when the user is deleted.
 type UserBook interface {
 	Book

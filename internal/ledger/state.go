@@ -58,6 +58,17 @@ func (s *State) Expired(by time.Time) []Entry {
 	return expired
 }
 
+// IssuedBy asks every [IssuingBook].
+func (s *State) IssuedBy(id string) []Entry {
+	var issued []Entry
+	for _, book := range s.books {
+		if issuing, ok := book.(IssuingBook); ok {
+			issued = append(issued, issuing.IssuedBy(id)...)
+		}
+	}
+	return issued
+}
+
 // Belongings asks every [UserBook]. The entries can be deleted in the order returned,
 // since each comes before those that it refers to.
 func (s *State) Belongings(id string, checker *permissions.Checker) []Belonging {
