@@ -8,9 +8,8 @@ import (
 	"io"
 	"strconv"
 	"strings"
-	"sync"
-
-	"github.com/go-json-experiment/json/jsontext"
+	"unicode/utf16"
+	"unicode/utf8"
 )
 
 // MaxDepth is how many objects and lists may lie inside one another.
@@ -22,173 +21,174 @@ var ErrTooDeep = fmt.Errorf("past the limit of %d levels of nesting", MaxDepth)
 // Decode returns the one value in data. An error gives the line and column.
 func Decode(data []byte) (any, error) {
 	d := newDecoder(data)
-	v := d.value(d.next()).Any()
-	if err := d.finish(); err != nil {
+	v, err := d.value(0)
+	if err == nil {
+		err = d.finish()
+	}
+	if err != nil {
 		return nil, err
 	}
 	return v, nil
 }
 
-// DecodeFields calls field with each member of the one object in data.
-// After an error, what field was given must be thrown away.
-func DecodeFields(data []byte, field func(key string, value Value)) error {
-	d := newDecoder(data)
-	if d.next().Kind() != '{' {
-		d.fail(errors.New("not a JSON object"))
-	}
-	for key := d.next(); key.Kind() == '"'; key = d.next() {
-		field(d.string(key), d.value(d.next()))
-	}
-	return d.finish()
-}
-
-// A Value is one that was decoded, held so that a string or an integer costs no allocation.
-type Value struct {
-	text    string
-	integer int64
-	kind    jsontext.Kind // '"' for text, '0' for integer, and else 0 for other
-	other   any
-}
-
-// Text returns the value if it is a string, and else "".
-func (v Value) Text() string { return v.text }
-
-// Int returns the value if it is an int64.
-func (v Value) Int() (int64, bool) { return v.integer, v.kind == '0' }
-
-// IsNull reports whether the value is null.
-func (v Value) IsNull() bool { return v.kind == 0 && v.other == nil }
-
-// Any returns the value, whatever it is.
-func (v Value) Any() any {
-	switch v.kind {
-	case '"':
-		return v.text
-	case '0':
-		return v.integer
-	default:
-		return v.other
-	}
-}
-
-// A decoder builds values from the tokens that jsontext has read and validated.
-// After its first error it gives only invalid tokens, which ends every loop.
+// A decoder builds values from the tokens that encoding/json reads.
 type decoder struct {
-	tokens  jsontext.Decoder
-	input   bytes.Buffer
-	source  string // a copy of the input, of which decoded strings are slices
-	escapes bool   // source has a backslash, so strings cannot simply be cut from it
-	err     error
+	data   []byte
+	tokens *json.Decoder
 }
 
-var decoders = sync.Pool{New: func() any { return new(decoder) }}
-
-// The decoder finds duplicate keys in the map that it builds anyway, which is quicker.
-var allowDuplicates = jsontext.AllowDuplicateNames(true)
-
-func newDecoder(data []byte) *decoder {
-	d := decoders.Get().(*decoder)
-	d.input, d.source, d.escapes, d.err = *bytes.NewBuffer(data), string(data), bytes.IndexByte(data, '\\') >= 0, nil
-	d.tokens.Reset(&d.input, allowDuplicates)
-	return d
+func newDecoder(data []byte) decoder {
+	tokens := json.NewDecoder(bytes.NewReader(data))
+	tokens.UseNumber()
+	return decoder{data, tokens}
 }
 
-func (d *decoder) finish() error {
-	if strings.TrimLeft(d.source[d.tokens.InputOffset():], " \t\r\n") != "" {
-		d.fail(errors.New("more text after the value"))
+// value reads the next value, which lies inside depth objects and lists.
+func (d decoder) value(depth int) (any, error) {
+	start := d.offset()
+	token, err := d.token()
+	if err != nil {
+		return nil, err
 	}
-	err := d.err
-	decoders.Put(d)
+	switch token := token.(type) {
+	case json.Number:
+		n, err := number(token)
+		return n, errorAt(d.data, start, err)
+	case json.Delim:
+		if depth == MaxDepth {
+			return nil, errorAt(d.data, start, ErrTooDeep)
+		}
+		if token == '[' {
+			return d.list(depth + 1)
+		}
+		return d.object(depth + 1)
+	}
+	return token, nil
+}
+
+func number(text json.Number) (any, error) {
+	if strings.ContainsAny(string(text), ".eE") {
+		return text.Float64()
+	}
+	if n, err := text.Int64(); err == nil {
+		return n, nil
+	}
+	return text, nil
+}
+
+func (d decoder) list(depth int) ([]any, error) {
+	list := []any{}
+	err := d.eachItem(func() error {
+		item, err := d.value(depth)
+		list = append(list, item)
+		return err
+	})
+	return list, err
+}
+
+func (d decoder) object(depth int) (map[string]any, error) {
+	object := map[string]any{}
+	err := d.eachMember(func(key string, start int) (err error) {
+		if _, duplicate := object[key]; duplicate {
+			return errorAt(d.data, start, fmt.Errorf("duplicate key %q", key))
+		}
+		object[key], err = d.value(depth)
+		return err
+	})
+	return object, err
+}
+
+// eachItem has read take each item of the list that has just been opened, and then closes it.
+func (d decoder) eachItem(read func() error) error {
+	for d.tokens.More() {
+		if err := read(); err != nil {
+			return err
+		}
+	}
+	_, err := d.token()
 	return err
 }
 
-func (d *decoder) fail(err error) {
-	if d.err != nil {
-		return
-	}
-	offset := d.tokens.InputOffset()
-	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
-		offset, err = syntax.ByteOffset, syntax.Err
-	}
-	if errors.Is(err, io.EOF) {
-		err = io.ErrUnexpectedEOF
-	}
-	before := d.source[:min(int(offset), len(d.source))]
-	d.err = fmt.Errorf("line %d, column %d: %w", 1+strings.Count(before, "\n"), len(before)-strings.LastIndexByte(before, '\n'), err)
-}
-
-func (d *decoder) next() jsontext.Token {
-	if d.err != nil {
-		return jsontext.Token{}
-	}
-	token, err := d.tokens.ReadToken()
-	if err != nil {
-		d.fail(err)
-	}
-	return token
-}
-
-// string returns the text of the string that was read last.
-func (d *decoder) string(token jsontext.Token) string {
-	if d.escapes {
-		return token.String()
-	}
-	upToQuote := d.source[:d.tokens.InputOffset()-1]
-	return upToQuote[strings.LastIndexByte(upToQuote, '"')+1:]
-}
-
-// value returns the value that starts with the token read last.
-func (d *decoder) value(token jsontext.Token) Value {
-	kind := token.Kind()
-	if (kind == '{' || kind == '[') && d.tokens.StackDepth() > MaxDepth {
-		d.fail(ErrTooDeep)
-	}
-	switch kind {
-	case '"':
-		return Value{kind: kind, text: d.string(token)}
-	case '0':
-		return d.number(token)
-	case '{':
-		return Value{other: d.object()}
-	case '[':
-		return Value{other: d.list()}
-	case 't', 'f':
-		return Value{other: kind == 't'}
-	default:
-		return Value{}
-	}
-}
-
-func (d *decoder) number(token jsontext.Token) Value {
-	if n, err := token.Int(); err == nil {
-		return Value{kind: '0', integer: n}
-	}
-	text := token.String()
-	if !strings.ContainsAny(text, ".eE") {
-		return Value{other: json.Number(text)}
-	}
-	f, err := strconv.ParseFloat(text, 64)
-	if err != nil {
-		d.fail(err)
-	}
-	return Value{other: f}
-}
-
-func (d *decoder) list() []any {
-	list := make([]any, 0, 2)
-	for token := d.next(); token.Kind() != ']' && d.err == nil; token = d.next() {
-		list = append(list, d.value(token).Any())
-	}
-	return list
-}
-
-func (d *decoder) object() map[string]any {
-	object := map[string]any{}
-	for token := d.next(); token.Kind() == '"'; token = d.next() {
-		key, size := d.string(token), len(object)
-		if object[key] = d.value(d.next()).Any(); len(object) == size {
-			d.fail(fmt.Errorf("duplicate key %q", key))
+// eachMember is eachItem for an object. It reads each key, and tells read where that started.
+func (d decoder) eachMember(read func(key string, start int) error) error {
+	return d.eachItem(func() error {
+		start := d.offset()
+		token, err := d.token()
+		if err != nil {
+			return err
 		}
+		key, _ := token.(string) // encoding/json allows nothing else here
+		return read(key, start)
+	})
+}
+
+func (d decoder) token() (json.Token, error) {
+	token, err := d.tokens.Token()
+	if err == nil {
+		return token, nil
 	}
-	return object
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return nil, errorAt(d.data, len(d.data), io.ErrUnexpectedEOF)
+	}
+	// Token does not count from the start of the text in its errors. Unmarshal does.
+	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(d.data, new(json.RawMessage))); ok {
+		return nil, errorAt(d.data, int(syntax.Offset)-1, syntax)
+	}
+	return nil, errorAt(d.data, d.offset(), err)
+}
+
+// offset returns where the next token starts.
+func (d decoder) offset() int {
+	return len(d.data) - len(bytes.TrimLeft(d.data[d.tokens.InputOffset():], " \t\r\n,:"))
+}
+
+// finish checks what reading the tokens of one value leaves unchecked.
+func (d decoder) finish() error {
+	if rest := bytes.TrimLeft(d.data[d.tokens.InputOffset():], " \t\r\n"); len(rest) > 0 {
+		return errorAt(d.data, len(d.data)-len(rest), errors.New("more text after the value"))
+	}
+	return CheckText(d.data)
+}
+
+// CheckText refuses what encoding/json would silently read as U+FFFD in valid JSON:
+// invalid UTF-8, and the escape of half a surrogate pair.
+func CheckText(data []byte) error {
+	for i := 0; i < len(data); {
+		r, size := utf8.DecodeRune(data[i:])
+		switch {
+		case r == utf8.RuneError && size == 1:
+			return errorAt(data, i, errors.New("invalid UTF-8"))
+		case utf16.IsSurrogate(escapedRune(data[i:])):
+			if utf16.DecodeRune(escapedRune(data[i:]), escapedRune(data[i+escapeSize:])) == utf8.RuneError {
+				return errorAt(data, i, errors.New("half of a surrogate pair"))
+			}
+			size = 2 * escapeSize
+		case r == '\\':
+			size = 2 // the next byte may be a backslash, which then starts no escape
+		}
+		i += size
+	}
+	return nil
+}
+
+const escapeSize = len(`\u0000`)
+
+// escapedRune returns the number in the \u escape that text starts with, or 0 if there is none.
+func escapedRune(text []byte) rune {
+	if len(text) < escapeSize || text[0] != '\\' || text[1] != 'u' {
+		return 0
+	}
+	n, _ := strconv.ParseUint(string(text[2:escapeSize]), 16, 16) // 0 on an error
+	return rune(n)
+}
+
+// errorAt adds a line and a column to err, unless that is nil.
+func errorAt(data []byte, offset int, err error) error {
+	if err == nil {
+		return nil
+	}
+	before := data[:min(max(offset, 0), len(data))]
+	line := 1 + bytes.Count(before, []byte("\n"))
+	column := len(before) - bytes.LastIndexByte(before, '\n')
+	return fmt.Errorf("line %d, column %d: %w", line, column, err)
 }

@@ -1,4 +1,9 @@
-// Package jsonval converts between JSON text and Go values without rounding integers.
+// Package jsonval converts between JSON text and Go values, more strictly than encoding/json does.
+//
+// Left to itself, encoding/json rounds large integers, lets the last of two equal keys win,
+// ignores the letter case of keys, and replaces invalid UTF-8. Each of these could turn two ids
+// into one. So this package walks objects and lists itself, and has encoding/json read and write
+// the values in them.
 //
 // A decoded value is nil, a bool, a string, an int64, a float64, a []any or a map[string]any.
 // An integer outside the range of int64 is an encoding/json.Number.
@@ -6,20 +11,7 @@ package jsonval
 
 import (
 	"bytes"
-	stdjson "encoding/json"
-
-	"github.com/go-json-experiment/json"
-)
-
-// Encode returns v as JSON with sorted keys. Invalid UTF-8 is an error,
-// because replacing it could turn two ids into one.
-func Encode(v any) ([]byte, error) { return json.Marshal(v, encoding) }
-
-var encoding = json.JoinOptions(
-	json.Deterministic(true),
-	json.FormatNilSliceAsNull(true),
-	json.FormatNilMapAsNull(true),
-	json.WithMarshalers(json.MarshalFunc(func(n stdjson.Number) ([]byte, error) { return stdjson.Marshal(n) })),
+	"encoding/json"
 )
 
 // Indent returns v as JSON for people to read.
@@ -29,7 +21,7 @@ func Indent(v any) (string, error) {
 		return "", err
 	}
 	var out bytes.Buffer
-	err = stdjson.Indent(&out, data, "", "  ")
+	err = json.Indent(&out, data, "", "  ")
 	return out.String(), err
 }
 
@@ -40,15 +32,4 @@ func Normalize(v any) (any, error) {
 		return nil, err
 	}
 	return Decode(data)
-}
-
-// DecodeInto is json.Unmarshal, with values of type any decoded as by Decode.
-func DecodeInto(data []byte, dst any) error {
-	if _, err := Decode(data); err != nil {
-		return err
-	}
-	return json.Unmarshal(data, dst, json.WithUnmarshalers(json.UnmarshalFunc(func(raw []byte, v *any) (err error) {
-		*v, err = Decode(raw)
-		return err
-	})))
 }
