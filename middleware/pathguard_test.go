@@ -94,3 +94,16 @@ func FuzzPathGuard(f *testing.F) {
 		require.Contains(t, []int{200, 403}, serve(s.RequirePath("/", nil)(mux), r).Code)
 	})
 }
+
+func TestDeniedPutDoesNotSayWhetherTheResourceExists(t *testing.T) {
+	s := pathSite(t)
+	guard := s.RequirePath("/", func(_ *http.Request, r permissions.Resource) (bool, error) { return r[0] == "old", nil })(ok)
+	for _, header := range []string{"", "Accept: application/json", s.cookie(ann), s.token("ann", "read")} {
+		absent, there := serve(guard, request("PUT /new", header)), serve(guard, request("PUT /old", header))
+		assert.Equal(t, 403, there.Code)
+		assert.Contains(t, there.Body.String(), "not authorized: create or modify")
+		assert.Equal(t, absent.Body.String(), there.Body.String())
+		assert.Equal(t, absent.Header(), there.Header())
+		assert.Equal(t, "modify", s.lastEvent().Action, "the app still learns which it was")
+	}
+}
