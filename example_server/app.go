@@ -68,6 +68,7 @@ func newApp(ctx context.Context, o options, loopback bool) (a *app, err error) {
 		OldSecrets: o.oldSecrets,
 		Cookie:     middleware.CookieConfig{Encrypt: o.encryptCookies},
 		BasePath:   a.base,
+		Caching:    middleware.AlwaysNoStore, // so that Back shows nothing after a logout
 		Permissions: permissions.Config{
 			Root:     o.root,
 			Rules:    []permissions.Rule{policy, a.store.Roles(), a.orgRule},

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
-	"slices"
 	"strings"
 
 	"github.com/dsauth-go/dsauth/internal/jsonval"
@@ -23,17 +22,15 @@ type Authenticator func(*http.Request) (permissions.Actor, error)
 // Authenticate refuses cross-origin writes and bad tokens, and puts the [Actor] in the context.
 // It lets anonymous requests through. [Auth.Handler] also serves the pages.
 func (a *Auth) Authenticate(next http.Handler) http.Handler {
-	return a.guard(func(*http.Request) error { return nil })(next)
+	return a.checkBefore(next, letThrough)
 }
 
-// admit authenticates a request once, however many guards it passes.
+// admit authenticates a request, and returns a copy that has the outcome in its context.
+// Only admitAndServe calls it, once for a request, however many guards that passes.
 func (a *Auth) admit(w http.ResponseWriter, r *http.Request) (*http.Request, error) {
 	earlier := identityOf(r.Context())
-	if earlier != nil && earlier.auth == a {
-		return r, nil
-	}
 	header := w.Header()
-	header["Vary"] = append(header["Vary"], "Cookie, Authorization")
+	header["Vary"] = append(header["Vary"], varyOnCredentials)
 
 	id := &identity{Context: r.Context(), auth: a} // what another Auth found counts for nothing here
 	err := a.checkOrigin(r)
@@ -50,31 +47,6 @@ func (a *Auth) admit(w http.ResponseWriter, r *http.Request) (*http.Request, err
 		makePrivate(header)
 	}
 	return r.WithContext(id), err
-}
-
-// makePrivate keeps shared caches from storing the response, and keeps any other directive.
-func makePrivate(header http.Header) {
-	directives := "private"
-	for _, line := range header["Cache-Control"] {
-		for directive := range strings.SplitSeq(line, ",") {
-			directive = strings.TrimSpace(directive)
-			name, _, _ := strings.Cut(strings.ToLower(directive), "=")
-			if !slices.Contains([]string{"", "public", "private", "s-maxage"}, name) {
-				directives += ", " + directive
-			}
-		}
-	}
-	header["Cache-Control"] = []string{directives}
-}
-
-func (a *Auth) checkOrigin(r *http.Request) error {
-	if a.config.InsecureAllowCrossOrigin || a.csrf.Check(r) == nil {
-		return nil
-	}
-	if web.Bearer(r) != "" && len(r.Header["Cookie"]) == 0 {
-		return nil // a browser adds neither by itself
-	}
-	return web.NewStatusError(http.StatusForbidden, "a write from another origin is refused", permissions.ErrNotAuthorized)
 }
 
 func (a *Auth) identify(r *http.Request, id *identity) (err error) {

@@ -2,6 +2,7 @@ package middleware
 
 import (
 	"context"
+	"net/http"
 
 	"github.com/dsauth-go/dsauth/permissions"
 )
@@ -15,6 +16,10 @@ type identity struct {
 	auth       *Auth                  // the one that did it, or nil after WithActor
 	credential permissions.Credential // if the actor is from a cookie
 	encrypted  bool                   // the actor is from a cookie that the browser cannot read
+
+	request      *http.Request    // the copy that carries this context
+	needsWrapper bool             // set while admitting, to wrap the writer without Config.Caching
+	response     *watchedResponse // if the writer is wrapped
 }
 
 func (id *identity) Value(key any) any {

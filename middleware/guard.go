@@ -4,79 +4,43 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 
+	"github.com/dsauth-go/dsauth/internal/jsonval"
 	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
-// guard is every middleware of this package: it authenticates unless that was done, then asks check.
-func (a *Auth) guard(check func(*http.Request) error) func(http.Handler) http.Handler {
+// guard makes a guard, which authenticates unless that was done, and then asks check.
+// A [Mux] accepts it, and lists it under name.
+func (a *Auth) guard(name string, check func(*http.Request) error) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
-		if f, isFunc := next.(http.HandlerFunc); next == nil || isFunc && f == nil {
-			panic("middleware: nil handler")
-		}
-		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			r, err := a.admit(w, r)
-			if err == nil {
-				err = check(r)
-			}
-			if err != nil {
-				a.Error(w, r, err)
-				return
-			}
-			next.ServeHTTP(w, r)
-		})
+		a.routes.noteApplied(name)
+		return a.checkBefore(next, check)
 	}
 }
 
-// A ResourceFunc says which resource a request is for. An empty segment fails the request with 500.
-type ResourceFunc func(*http.Request) permissions.Resource
-
-// PathValues takes the segments from the wildcards of the route, as [http.Request.PathValue] gives them.
-func PathValues(names ...string) ResourceFunc {
-	names = slices.Clone(names)
-	return func(r *http.Request) permissions.Resource {
-		resource := make(permissions.Resource, len(names))
-		for i, name := range names {
-			resource[i] = r.PathValue(name)
+// checkBefore returns a handler that passes to next the requests that are admitted and pass check.
+func (a *Auth) checkBefore(next http.Handler, check func(*http.Request) error) http.Handler {
+	mustBeHandler(next)
+	serve := func(w http.ResponseWriter, r *http.Request, err error) {
+		if err == nil {
+			err = check(r)
 		}
-		return resource
+		if err != nil {
+			a.Error(w, r, err)
+			return
+		}
+		next.ServeHTTP(w, r)
 	}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { a.admitAndServe(w, r, serve) })
 }
 
-// Segments is the same segments for every request.
-func Segments(segments ...string) ResourceFunc {
-	segments = slices.Clone(segments)
-	return func(*http.Request) permissions.Resource { return slices.Clone(segments) }
-}
+func letThrough(*http.Request) error { return nil }
 
-// Require lets through those who may perform action on the resource, whose parts are joined in order:
-//
-//	auth.Require(permissions.ViewInstance)
-//	auth.Require(permissions.ViewTable, middleware.Segments("docs"), middleware.PathValues("table"))
-//
-// It panics if the action is unknown, or needs a resource and is given none.
-func (a *Auth) Require(action string, resource ...ResourceFunc) func(http.Handler) http.Handler {
-	parts := slices.DeleteFunc(slices.Clone(resource), func(f ResourceFunc) bool { return f == nil })
-	if declared := a.mustKnow(action); declared.Depth > 0 && len(parts) == 0 {
-		panic(fmt.Sprintf("middleware: %s takes a resource of depth %d; give Require one, such as PathValues", action, declared.Depth))
+func mustBeHandler(h http.Handler) {
+	if f, isFunc := h.(http.HandlerFunc); h == nil || isFunc && f == nil {
+		panic("middleware: nil handler")
 	}
-	return a.guard(func(r *http.Request) error {
-		var resource permissions.Resource
-		for i, part := range parts {
-			if i == 0 {
-				resource = slices.Clip(part(r))
-			} else {
-				resource = append(resource, part(r)...)
-			}
-		}
-		// A mistyped wildcard gives "", for which no rule has a block, so a default might allow it.
-		if i := slices.Index(resource, ""); i >= 0 {
-			return fmt.Errorf("segment %d of the resource for %s is empty; does the route have that wildcard?", i+1, action)
-		}
-		return a.check(r, action, resource)
-	})
 }
 
 func (a *Auth) mustKnow(action string) permissions.Action {
@@ -111,7 +75,8 @@ func (a *Auth) RequireAllow(allow permissions.Allow) func(http.Handler) http.Han
 	if err != nil {
 		panic("middleware: " + err.Error())
 	}
-	return a.guard(func(r *http.Request) error {
+	asJSON, _ := jsonval.Encode(allow) // Block has checked that it is JSON
+	return a.guard("RequireAllow("+string(asJSON)+")", func(r *http.Request) error {
 		if !block.Admits(Actor(r.Context())) {
 			return permissions.ErrNotAuthorized
 		}
@@ -122,7 +87,7 @@ func (a *Auth) RequireAllow(allow permissions.Allow) func(http.Handler) http.Han
 // RequireSignIn lets through anyone who is not anonymous.
 // It refuses restricted tokens and tools, whose lists could not apply.
 func (a *Auth) RequireSignIn() func(http.Handler) http.Handler {
-	return a.guard(func(r *http.Request) error {
+	return a.guard("RequireSignIn", func(r *http.Request) error {
 		if Actor(r.Context()) == nil {
 			return deniedf("sign in first")
 		}

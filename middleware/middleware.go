@@ -3,7 +3,7 @@
 //
 // The actor comes from a Bearer dstok_ token, else from the app's own authenticators, else from the
 // ds_actor cookie. Every middleware here is a plain func(http.Handler) http.Handler, and none wraps
-// the ResponseWriter.
+// the ResponseWriter unless [Config.Caching] asks for it.
 //
 // The package does not check passwords or limit rates, and it protects only what is behind a guard.
 // Its CSRF protection covers writes, so a GET must not change anything.
@@ -45,11 +45,21 @@ type Config struct {
 	// under BasePath. By default there is none, and the browser gets 403.
 	LoginURL string
 
-	// TrustedOrigins, such as "https://admin.example.com", may write from another origin.
+	// TrustedOrigins, such as "https://admin.example.com", may write and open WebSockets from another
+	// origin. There are no wildcards.
 	TrustedOrigins []string
+
+	// InsecureCrossOriginRoutes are [http.ServeMux] patterns, such as "POST /callback", to which any site
+	// may write, with the user's cookie. They are matched against the path as this middleware sees it.
+	InsecureCrossOriginRoutes []string
 
 	// InsecureAllowCrossOrigin switches the CSRF protection off.
 	InsecureAllowCrossOrigin bool
+
+	// Caching wraps the ResponseWriter, so that no handler can make a response for an actor cacheable,
+	// and signing in or out after the first write is an error. By default the writer is not wrapped:
+	// a handler can replace Cache-Control, and the kit can only log that.
+	Caching Caching
 
 	// Authenticators are asked in order, after the token and before the cookie.
 	Authenticators []Authenticator
@@ -102,6 +112,10 @@ type Auth struct {
 	csrf      *http.CrossOriginProtection
 	pages     *pages.Site
 	rootToken atomic.Pointer[string] // nil once spent, or if root is off
+
+	exemptRoutes   exemptRoutes
+	reportedRoutes reportedRoutes
+	routes         routeTable
 }
 
 // New checks cfg as a whole and returns its Auth.
@@ -155,9 +169,17 @@ func (a *Auth) configure(cfg *Config) error {
 		return bad("LoginURL", err)
 	}
 	for _, origin := range cfg.TrustedOrigins {
-		if err := a.csrf.AddTrustedOrigin(origin); err != nil {
+		if err := a.trustOrigin(origin, cfg.Logger); err != nil {
 			return bad("TrustedOrigins", err)
 		}
+	}
+	for _, pattern := range cfg.InsecureCrossOriginRoutes {
+		if err := a.exemptRoutes.add(pattern); err != nil {
+			return bad("InsecureCrossOriginRoutes", err)
+		}
+	}
+	if err := cfg.Caching.check(); err != nil {
+		return bad("Caching", err)
 	}
 	if i := slices.IndexFunc(cfg.Authenticators, func(f Authenticator) bool { return f == nil }); i >= 0 {
 		return fmt.Errorf("middleware: Config.Authenticators[%d] is nil", i)

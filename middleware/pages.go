@@ -36,20 +36,17 @@ type Link struct {
 func (a *Auth) Handler(next http.Handler) http.Handler {
 	app := a.Authenticate(next)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		local, ok := strings.CutPrefix(r.URL.Path, a.config.BasePath)
-		if !ok {
-			local = strings.TrimPrefix(r.URL.Path, "/")
-		}
-		if path, ok := strings.CutPrefix(local, "-/"); ok && a.pages.Has(path) {
-			a.servePage(w, r, path)
-		} else {
+		path, ok := strings.CutPrefix(a.localPath(r), "-/")
+		if !ok || !a.pages.Has(path) {
 			app.ServeHTTP(w, r)
+			return
 		}
+		a.admitAndServe(w, r, func(w http.ResponseWriter, r *http.Request, err error) { a.servePage(w, r, path, err) })
 	})
 }
 
-func (a *Auth) servePage(w http.ResponseWriter, r *http.Request, path string) {
-	r, err := a.admit(w, r)
+// servePage answers a request for a page. err is the outcome of authenticating it.
+func (a *Auth) servePage(w http.ResponseWriter, r *http.Request, path string, err error) {
 	a.pages.Protect(w)
 	if err == nil {
 		err = a.pages.Serve(w, r, path)
@@ -71,6 +68,7 @@ func (a *Auth) newPages() (*pages.Site, error) {
 		Style:     a.config.Style,
 		Layout:    appLayout(a.config.Layout),
 		Resources: a.config.Resources,
+		Routes:    a.routes.forPage,
 	})
 }
 

@@ -1,6 +1,7 @@
 package middleware
 
 import (
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
@@ -30,7 +31,7 @@ func (a *Auth) RequirePath(prefix string, exists ExistsFunc) func(http.Handler) 
 		}
 	}
 	start := strings.FieldsFunc(prefix, func(r rune) bool { return r == '/' })
-	return a.guard(func(r *http.Request) error {
+	return a.guard("RequirePath("+prefix+")", func(r *http.Request) error {
 		resource, err := pathResource(r.URL.EscapedPath(), start)
 		if err != nil {
 			return err
@@ -45,7 +46,7 @@ func (a *Auth) RequirePath(prefix string, exists ExistsFunc) func(http.Handler) 
 		case http.MethodDelete:
 			return a.check(r, ops.Delete, resource)
 		case http.MethodPut:
-			return a.checkPut(r, resource, exists)
+			return hideWhichOp(a.checkPut(r, resource, exists))
 		}
 		return deniedf("this method has no op")
 	})
@@ -66,6 +67,14 @@ func (a *Auth) checkPut(r *http.Request, resource permissions.Resource, exists E
 		return a.check(r, ops.Modify, resource)
 	}
 	return a.check(r, ops.Create, resource)
+}
+
+// hideWhichOp gives every denied PUT one message, since the op would say whether the resource exists.
+func hideWhichOp(err error) error {
+	if _, denied := errors.AsType[denial](err); denied {
+		return web.NewStatusError(http.StatusForbidden, deniedf("%s or %s", ops.Create, ops.Modify).Error(), err)
+	}
+	return err
 }
 
 // pathResource splits an escaped path and decodes each segment, as http.ServeMux does.

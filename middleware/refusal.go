@@ -25,12 +25,11 @@ type Refusal struct {
 func (a *Auth) Error(w http.ResponseWriter, r *http.Request, err error) {
 	refused := Refusal(*web.StatusOf(err))
 	w.Header()["Cache-Control"] = []string{"no-store"}
+	challenge(w.Header(), r, refused.Status, err)
 	switch {
 	case refused.Status >= http.StatusInternalServerError:
 		a.config.Logger.ErrorContext(r.Context(), "dsauth: request failed", "error", err)
-	case refused.Status == http.StatusUnauthorized:
-		w.Header().Set("WWW-Authenticate", `Bearer error="invalid_token"`)
-	case errors.Is(err, permissions.ErrNotAuthorized):
+	case refused.Status == http.StatusForbidden && errors.Is(err, permissions.ErrNotAuthorized):
 		d, _ := errors.AsType[denial](err)
 		a.emit(r, Event{Kind: EventDenied, Actor: Actor(r.Context()), Action: d.action, Resource: d.resource, Err: err})
 		if target := a.loginRedirect(r); target != "" {

@@ -56,6 +56,9 @@ func (c *CookieConfig) cookie(value string, maxAge int, https bool) *http.Cookie
 // Call it once the app has checked who the user is, from a handler behind [Auth.Authenticate],
 // and before writing the response. On an error no cookie is set.
 func (a *Auth) SignIn(w http.ResponseWriter, r *http.Request, actor permissions.Actor, ttl time.Duration) error {
+	if err := checkNotStarted(r); err != nil {
+		return err
+	}
 	if _, hasID := actor["id"]; hasID && actor.ID() == "" {
 		return errors.New("cookie: the actor's id must be an integer, or a string that is not empty")
 	}
@@ -92,13 +95,13 @@ func (a *Auth) SignOut(w http.ResponseWriter, r *http.Request) error {
 	a.clearCookie(w, r)
 	c, _, err := a.readCookie(r)
 	if c.Actor == nil {
-		return err
+		return cmp.Or(err, checkNotStarted(r))
 	}
 	if a.config.Revocations != nil {
 		err = a.config.Revocations.Revoke(r.Context(), c.Actor.ID(), c)
 	}
 	a.emit(r, Event{Kind: EventSignOut, Actor: c.Actor, Err: err})
-	return err
+	return cmp.Or(err, checkNotStarted(r))
 }
 
 // SignOutEverywhere is [Auth.SignOut], and then revokes every cookie and token of the request's actor.

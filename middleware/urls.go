@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"path"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -29,18 +30,38 @@ func cleanLoginURL(login, base string) (string, error) {
 	switch {
 	case login == "", err == nil && u.Host != "" && (u.Scheme == "https" || u.Scheme == "http"):
 		return login, nil
+	case isLocal(login) && strings.HasPrefix(login, base):
+		return login, nil
 	case isLocal(login):
-		return underBase(login, base), nil
+		return base + login[1:], nil
 	}
 	return "", fmt.Errorf("%q must be a path such as /login, or an http(s) URL", login)
 }
 
-// underBase adds the base path to a local URL, unless it is there already.
+// underBase adds the base path to a local URL, unless it is there already. "/app" is under "/app/".
 func underBase(local, base string) string {
-	if strings.HasPrefix(local, base) {
+	if u, err := url.Parse(local); err == nil && startsWithSegments(u.EscapedPath(), base) {
 		return local
 	}
 	return base + local[1:]
+}
+
+// startsWithSegments compares decoded segments, as a ServeMux does.
+func startsWithSegments(escapedPath, base string) bool {
+	wanted := strings.Split(strings.TrimSuffix(base, "/"), "/")
+	segments := strings.SplitN(escapedPath, "/", len(wanted)+1)
+	return len(segments) >= len(wanted) && slices.EqualFunc(segments[:len(wanted)], wanted, func(escaped, want string) bool {
+		segment, err := url.PathUnescape(escaped)
+		return err == nil && segment == want
+	})
+}
+
+// localPath returns what follows the base path in the request's path, whether or not that has been stripped.
+func (a *Auth) localPath(r *http.Request) string {
+	if local, ok := strings.CutPrefix(r.URL.Path, a.config.BasePath); ok {
+		return local
+	}
+	return strings.TrimPrefix(r.URL.Path, "/")
 }
 
 // isLocal reports whether a browser would stay on this site. Browsers read "\" as "/" and drop tabs

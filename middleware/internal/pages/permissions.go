@@ -89,12 +89,19 @@ func byQuestion(findings []permissions.Finding) (questions []question) {
 	return questions
 }
 
+// A Route is one of the app's patterns, with the names of its guards.
+type Route struct {
+	Pattern string
+	Guards  []string
+}
+
 type permissionsView struct {
 	Actions                              []permissions.Action
 	Action, Actor, Parent, Child, Deeper string
 	Problem                              string
 	Result                               *checkBody
 	Recent                               []permissions.Record
+	Routes                               []Route
 }
 
 func (s *Site) permissionsPage(w http.ResponseWriter, r *http.Request) error {
@@ -102,7 +109,7 @@ func (s *Site) permissionsPage(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	v := permissionsView{
-		Actions: s.host.Checker().Actions(), Recent: s.host.Checker().Recent(),
+		Actions: s.host.Checker().Actions(), Recent: s.host.Checker().Recent(), Routes: s.config.Routes(),
 		Action: r.Form.Get("action"), Actor: r.Form.Get("actor"),
 		Parent: r.Form.Get("parent"), Child: r.Form.Get("child"), Deeper: r.Form.Get("deeper"),
 	}

@@ -36,6 +36,9 @@ type Config struct {
 	// Resources, if set, lists the app's resources that an action applies to.
 	Resources func(ctx context.Context, action string) ([]permissions.Resource, error)
 
+	// Routes lists the routes of the app's muxes.
+	Routes func() []Route
+
 	// Off names the pages that the app has switched off. Their paths are the app's again.
 	Off []string
 }

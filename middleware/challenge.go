@@ -1,0 +1,34 @@
+package middleware
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/dsauth-go/dsauth/middleware/internal/web"
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+// The challenges of RFC 6750, section 3. One for a request without a token has no error code,
+// but must have some parameter.
+const (
+	challengeNoToken    = `Bearer realm="api"`
+	challengeBadToken   = `Bearer error="invalid_token"`      //nolint:gosec // it is no credential
+	challengeLacksScope = `Bearer error="insufficient_scope"` //nolint:gosec // it is no credential
+)
+
+// challenge tells an API caller that was refused with status what is wrong with its token.
+func challenge(header http.Header, r *http.Request, status int, err error) {
+	hasToken := web.Bearer(r) != ""
+	switch {
+	case status == http.StatusUnauthorized && hasToken:
+		header.Set("WWW-Authenticate", challengeBadToken)
+	case status == http.StatusUnauthorized:
+		header.Set("WWW-Authenticate", challengeNoToken)
+	case status != http.StatusForbidden, !errors.Is(err, permissions.ErrNotAuthorized), errors.Is(err, errCrossOrigin):
+	case header.Get("WWW-Authenticate") != "": // the app has a challenge of its own
+	case Actor(r.Context()) == nil && !web.IsBrowser(r):
+		header.Set("WWW-Authenticate", challengeNoToken)
+	case hasToken:
+		header.Set("WWW-Authenticate", challengeLacksScope)
+	}
+}
