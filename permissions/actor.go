@@ -55,6 +55,9 @@ type Credential struct {
 	// ID tells this credential and its copies from all others.
 	ID string
 
+	// Name is what its owner calls a token. It is kept with the record of the token, not in the token.
+	Name string
+
 	// Issued is when it was made, or zero if it does not say.
 	Issued time.Time
 
