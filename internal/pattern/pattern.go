@@ -17,6 +17,9 @@ const (
 	other  = "{other}"
 )
 
+// Auth is the first segment of the paths of roles, users and tools themselves.
+const Auth = "auth"
+
 // A Pattern is the segments of a path that Parse accepted.
 type Pattern []string
 
@@ -62,6 +65,9 @@ func (p Pattern) String() string { return strings.Join(p, "/") }
 
 // Matches reports whether p, held by the actor with that id, reaches resource.
 func (p Pattern) Matches(resource []string, id string) bool {
+	if p.wouldReachAuthByID(id) {
+		return false
+	}
 	for i, segment := range p {
 		if segment == rest {
 			return !slices.ContainsFunc(resource[i:], Unusable)
@@ -72,6 +78,10 @@ func (p Pattern) Matches(resource []string, id string) bool {
 	}
 	return len(p) == len(resource)
 }
+
+// wouldReachAuthByID reports whether p starts with {self}, in the hands of an actor whose id is "auth".
+// Users may choose their ids, and such a pattern would let this one manage everyone's roles.
+func (p Pattern) wouldReachAuthByID(id string) bool { return id == Auth && p[0] == self }
 
 func matchesOne(segment, text, id string) bool {
 	switch segment {
@@ -88,6 +98,9 @@ func matchesOne(segment, text, id string) bool {
 // Covers reports whether p in the hands of giver reaches all that given would in the hands of
 // recipient. An empty recipient stands for anyone, as when a role is given something.
 func (p Pattern) Covers(given Pattern, giver, recipient string) bool {
+	if p.wouldReachAuthByID(giver) {
+		return false
+	}
 	for i, segment := range p {
 		if segment == rest {
 			return true

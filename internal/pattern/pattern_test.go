@@ -9,6 +9,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
 
 	"github.com/dsauth-go/dsauth/internal/pattern"
 	"github.com/dsauth-go/dsauth/internal/testkit"
@@ -31,13 +32,16 @@ func FuzzPattern(f *testing.F) {
 	f.Add("u/{self}", "u/{self}", "u/bo", "ann", "bo")
 	f.Add("{other}/a", "{other}/a", "ann/a", "ann", "bo")
 	f.Add("{self}", "{...}", "{any}", "{any}", "..")
+	f.Add("{self}/{...}", "auth/{...}", "auth/roles/a", "auth", "bo")
 	f.Fuzz(func(t *testing.T, held, given, path, giver, recipient string) {
 		h, err := pattern.Parse(held)
 		if err != nil || giver == "" || recipient == "" {
 			return
 		}
 		resource := strings.Split(path, "/")
-		if utf8.ValidString(held+giver+path) && !strings.ContainsAny(giver, "/\uFFFD") && !slices.Contains(h, "{other}") {
+		if giver == pattern.Auth && h[0] == "{self}" {
+			require.False(t, h.Matches(resource, giver))
+		} else if utf8.ValidString(held+giver+path) && !strings.ContainsAny(giver, "/\uFFFD") && !slices.Contains(h, "{other}") {
 			expression := strings.NewReplacer(`/\{\.\.\.\}`, `(/[^/]+)*`, `\{any\}`, `[^/]+`, `\{self\}`, regexp.QuoteMeta(giver)).
 				Replace(regexp.QuoteMeta("/" + held))
 			if re, err := regexp.Compile("^" + expression + "$"); err == nil && !slices.ContainsFunc(resource, pattern.Unusable) {
@@ -50,6 +54,34 @@ func FuzzPattern(f *testing.F) {
 		g, err := pattern.Parse(given)
 		if err == nil && g.Matches(resource, recipient) && (h.Covers(g, giver, recipient) || h.Covers(g, giver, "")) {
 			require.True(t, h.Matches(resource, giver))
+		}
+	})
+}
+
+func TestIndexFindsEveryPatternThatMatchesOrCovers(t *testing.T) {
+	words := func(t *rapid.T, choices ...string) []string {
+		return rapid.SliceOfN(rapid.SampledFrom(choices), 0, 3).Draw(t, "segments")
+	}
+	draw := func(t *rapid.T) pattern.Pattern {
+		last := rapid.SampledFrom([]string{"a", "{any}", "{...}"}).Draw(t, "last")
+		return append(words(t, "a", "ann", "bo", "{any}", "{self}", "{other}"), last)
+	}
+	testkit.Property(t, func(t *rapid.T) {
+		patterns := rapid.SliceOfN(rapid.Custom(draw), 1, 30).Draw(t, "patterns")
+		var index pattern.Index[int]
+		for i, p := range patterns {
+			index.Add(p, i)
+		}
+		removed := rapid.IntRange(0, len(patterns)).Draw(t, "removed")
+		for i, p := range patterns[:removed] {
+			index.Remove(p, func(value int) bool { return value == i })
+		}
+		resource, given := words(t, "a", "ann", "bo"), draw(t)
+		for i, p := range patterns {
+			_, found := index.Find(resource, func(value int) bool { return value == i && p.Matches(resource, "ann") })
+			require.Equal(t, i >= removed && p.Matches(resource, "ann"), found)
+			_, found = index.Find(given.For("bo"), func(value int) bool { return value == i && p.Covers(given, "ann", "bo") })
+			require.Equal(t, i >= removed && p.Covers(given, "ann", "bo"), found)
 		}
 	})
 }

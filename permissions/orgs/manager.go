@@ -98,16 +98,34 @@ func (m Manager) SetMember(ctx context.Context, t Team, id string, role Role) er
 	})
 }
 
-// RemoveMember takes a user out of a team.
+// RemoveMember takes a user out of a team. Anyone but its last admin can remove themselves.
 func (m Manager) RemoveMember(ctx context.Context, t Team, id string) error {
-	summary := fmt.Sprintf("remove %q from %v", id, t)
-	return m.change(ctx, summary, t.action(ManageMembers, ManageGroupMembers), t, func(d *ledger.Draft, team *roster) error {
+	return m.author.Change(ctx, fmt.Sprintf("remove %q from %v", id, t), func(d *ledger.Draft) error {
+		if err := mayRemove(ctx, d, t, id); err != nil {
+			return err
+		}
+		team, err := bookKey.In(d.State).roster(t)
+		if err != nil {
+			return err
+		}
 		if team.members[id] == "" {
 			return refuse.NotFoundf("%q is not in the %v", id, t)
 		}
 		d.Delete(t.memberKind(), t.name, id)
 		return keepAnAdmin(t, team, id)
 	})
+}
+
+// mayRemove returns nil for a member who is leaving, and for whoever may manage the team's members.
+func mayRemove(ctx context.Context, d *ledger.Draft, t Team, id string) error {
+	isMember := bookKey.In(d.State).memberships[id][t] != ""
+	if isMember && id == d.Actor().ID() {
+		unhindered, err := d.IsUnhindered(ctx)
+		if unhindered || err != nil {
+			return err
+		}
+	}
+	return d.Need(ctx, t.action(ManageMembers, ManageGroupMembers), t.name)
 }
 
 func keepAnAdmin(t Team, team *roster, leaving string) error {

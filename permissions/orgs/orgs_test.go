@@ -268,3 +268,18 @@ func TestMovingNeedsRightsInBoth(t *testing.T) {
 	w.datasets["private"].Organization = "b"
 	assert.Equal(t, "neighbour "+editors, w.who("view-dataset private"), "the member of a alone has lost it")
 }
+
+func TestAMemberCanLeave(t *testing.T) {
+	for _, team := range []orgs.Team{a, g} {
+		w := newWorld(t, permissions.Config{})
+		restricted := permissions.Actor{"id": "member", "_r": permissions.Restrictions{All: []string{orgs.ViewDataset}}}
+		assert.ErrorIs(t, w.As(w.checker, restricted).RemoveMember(ctx, team, "member"), permissions.ErrNotAuthorized)
+		assert.ErrorIs(t, w.as("outsider").RemoveMember(ctx, team, "outsider"), permissions.ErrNotAuthorized)
+		assert.ErrorContains(t, w.as("admin").RemoveMember(ctx, team, "admin"), "last admin")
+
+		require.NoError(t, w.as("member").RemoveMember(ctx, team, "member"))
+		got, err := w.Members(team)
+		require.NoError(t, err)
+		assert.Equal(t, map[string]orgs.Role{"admin": orgs.Admin, "editor": orgs.Editor}, got)
+	}
+}

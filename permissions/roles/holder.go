@@ -9,6 +9,7 @@ import (
 
 	"github.com/dsauth-go/dsauth/internal/accounts"
 	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/internal/pattern"
 )
 
 // A Holder is a role, a user or a tool. A user and a role of one name have nothing to do with each other.
@@ -32,7 +33,7 @@ func (h Holder) capabilityKind() ledger.Kind { return h.kind + "-capability" }
 
 // path returns the path of the holder's entry, or of one below it.
 func (h Holder) path(below ...string) []string {
-	return append([]string{"auth", string(h.kind) + "s", h.name}, below...)
+	return append([]string{pattern.Auth, string(h.kind) + "s", h.name}, below...)
 }
 
 // A Holding is a capability that someone has, and through what.

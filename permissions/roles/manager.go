@@ -80,7 +80,8 @@ func (m Manager) DeleteRole(ctx context.Context, name string) error {
 	})
 }
 
-// AddTool makes id a tool, with any capabilities given. It must never have been a user or a tool.
+// AddTool makes id a tool, with any capabilities given. It must not be a tool's id, removed or not,
+// nor one that the directory or its store knows as a user's: by a role, a membership, a grant or a recorded token.
 func (m Manager) AddTool(ctx context.Context, id string, capabilities ...Capability) error {
 	h := Tool(id)
 	return m.change(ctx, "add "+h.String()+describe(capabilities), Create, h.path(), func(d *ledger.Draft, b *book) error {
@@ -90,7 +91,7 @@ func (m Manager) AddTool(ctx context.Context, id string, capabilities ...Capabil
 			return refuse.Invalidf("the %v was removed; choose another id, or its old tokens would work again", h)
 		case isTool:
 			return refuse.Existsf("the %v already exists", h)
-		case id == "root", b.accounts.CheckRecordedUser(id) == nil:
+		case id == "root", len(d.State.Belongings(id, nil)) > 0:
 			return refuse.Invalidf("%q is a user, and cannot become a tool", id)
 		}
 		d.Put(h.kind, id, "", "")
@@ -98,7 +99,7 @@ func (m Manager) AddTool(ctx context.Context, id string, capabilities ...Capabil
 	})
 }
 
-// RemoveTool leaves a tool able to do nothing at all, for good.
+// RemoveTool leaves a tool able to do nothing at all, and retires its id. Only the operator of a store can free that again.
 func (m Manager) RemoveTool(ctx context.Context, id string) error {
 	h := Tool(id)
 	return m.change(ctx, "remove "+h.String(), Delete, h.path(), func(d *ledger.Draft, b *book) error {

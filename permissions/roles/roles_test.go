@@ -264,3 +264,28 @@ func BenchmarkCheck(b *testing.B) {
 		}
 	}
 }
+
+func TestALeadingSelfNeverReachesAuth(t *testing.T) {
+	w := newWorld(t)
+	w.role("everyone", "auth", forever, "write {self}/{...}", "read homes/{self}")
+	require.NoError(t, w.Operator().Assign(ctx, "ann", "everyone", forever))
+	assert.True(t, w.may("ann", "delete ann/notes"))
+	assert.True(t, w.may("auth", "read homes/auth"))
+	assert.False(t, w.may("auth", "delete auth/roles/everyone"))
+	assert.ErrorIs(t, w.as("auth").DeleteRole(ctx, "everyone"), permissions.ErrNotAuthorized)
+
+	w.grant(roles.User("auth"), "create auth/users/bo/rights/{any}")
+	assert.ErrorContains(t, w.as("auth").Grant(ctx, roles.User("bo"), capability("delete auth/roles/{any}")), "cannot give")
+}
+
+func TestManyCapabilitiesDecideAsFewDo(t *testing.T) {
+	w := newWorld(t)
+	for n := range 20 {
+		w.grant(roles.User("ann"), fmt.Sprintf("read topics/%d/{...}", n))
+	}
+	require.NoError(t, w.Operator().Revoke(ctx, roles.User("ann"), "read topics/3/{...}"))
+	for n := range 21 {
+		assert.Equal(t, n != 3 && n < 20, w.may("ann", fmt.Sprintf("read topics/%d/a", n)), n)
+		assert.False(t, w.may("ann", fmt.Sprintf("delete topics/%d/a", n)))
+	}
+}
