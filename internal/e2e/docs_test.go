@@ -54,6 +54,7 @@ var importable = []string{
 	module + "/middleware", module + "/permissions", module + "/permissions/config", module + "/permissions/orgs",
 	module + "/permissions/roles", module + "/permissions/store",
 	"github.com/coreos/go-oidc/v3/oidc", "github.com/gin-gonic/gin", "github.com/go-chi/chi/v5", "github.com/labstack/echo/v5", "golang.org/x/oauth2",
+	"github.com/coder/websocket", "github.com/rs/cors",
 }
 
 func TestEveryGoSnippetCompiles(t *testing.T) {
@@ -82,9 +83,9 @@ func TestEveryGoSnippetCompiles(t *testing.T) {
 }
 
 func TestRecipesAreTheCodeThatIsTested(t *testing.T) {
-	tested := read(t, "routers_test.go") + read(t, "oidc_test.go")
+	tested := read(t, "routers_test.go") + read(t, "oidc_test.go") + read(t, "stack_test.go")
 	recipes := snippets(t, "docs/recipes.md", "go")
-	require.Len(t, recipes, 4)
+	require.Len(t, recipes, 6)
 	for _, recipe := range recipes {
 		assert.Contains(t, tested, recipe)
 	}
