@@ -2,11 +2,13 @@ package jsonval
 
 import (
 	"encoding"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"reflect"
 	"slices"
+	"strings"
 )
 
 // DecodeInto reads data into what dst points to. It refuses what [Decode] refuses, and values
@@ -101,9 +103,13 @@ func (f filler) leaf(v reflect.Value) error {
 
 func (f filler) bytes(v reflect.Value) error {
 	start := f.offset()
-	var decoded []byte
-	if err := f.tokens.Decode(&decoded); err != nil {
-		return errorAt(f.data, start, err)
+	var text string
+	if err := f.tokens.Decode(&text); err != nil {
+		return err
+	}
+	decoded, err := base64.StdEncoding.DecodeString(text)
+	if err != nil || strings.ContainsAny(text, "\r\n") { // DecodeString skips line breaks
+		return errorAt(f.data, start, errors.New("want bytes in base64"))
 	}
 	return errorAt(f.data, start, setItems(v, reflect.ValueOf(decoded)))
 }
@@ -186,7 +192,7 @@ func (f filler) structField(v reflect.Value, field field) error {
 		}
 		v = v.Field(i)
 	}
-	if field.quoted && f.data[f.offset()] == '"' {
+	if field.quoted && holdsNumber(v.Type()) && f.data[f.offset()] != 'n' {
 		return f.quoted(v)
 	}
 	return f.fill(v)
@@ -200,15 +206,24 @@ func (f filler) quoted(v reflect.Value) error {
 	if err != nil {
 		return err
 	}
-	text := f.data[start:f.tokens.InputOffset()]
-	inner := reflect.New(v.Type()).Elem()
-	if v.Kind() == reflect.Pointer {
-		inner = reflect.New(v.Type().Elem()).Elem()
+	data := f.data[start:f.tokens.InputOffset()]
+	if holdsNumber(v.Type()) {
+		text, isString := token.(string)
+		if !isString || strings.Trim(text, "0123456789+-.eE") != "" {
+			return errorAt(f.data, start, errors.New("want a number in quotes"))
+		}
+		data = []byte(text)
 	}
-	if isNumber := inner.CanInt() || inner.CanUint() || inner.CanFloat(); isNumber && !readsItself(inner) {
-		text = fmt.Append(nil, token)
+	return errorAt(f.data, start, json.Unmarshal(data, addressOf(v)))
+}
+
+// holdsNumber reports whether t, or what it points to, is a number that does not read itself.
+func holdsNumber(t reflect.Type) bool {
+	if t.Kind() == reflect.Pointer {
+		t = t.Elem()
 	}
-	return errorAt(f.data, start, json.Unmarshal(text, addressOf(v)))
+	v := reflect.New(t).Elem()
+	return (v.CanInt() || v.CanUint() || v.CanFloat()) && !readsItself(v)
 }
 
 // wrongType says that the value at start is not one that t can hold.
