@@ -6,6 +6,8 @@ import (
 	"crypto/hmac"
 	"crypto/sha1"
 	"encoding/base64"
+	"io"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -38,6 +40,19 @@ func deflate(t testing.TB, json string) string {
 	return "." + b64(out.Bytes())
 }
 
+// inflatesTo10MiB returns a cookie's payload that is within the limit as sent. It is kept in a
+// file, because not every version of Go compresses it that well.
+func inflatesTo10MiB(t testing.TB) string {
+	packed, err := os.ReadFile("testdata/10MiB.json.zlib")
+	require.NoError(t, err)
+	z, err := zlib.NewReader(bytes.NewReader(packed))
+	require.NoError(t, err)
+	size, err := io.Copy(io.Discard, z)
+	require.NoError(t, err)
+	require.EqualValues(t, 10<<20, size)
+	return "." + b64(packed)
+}
+
 func codecs(t testing.TB) (*cookie.Codec, *token.Codec) {
 	s, err := cookie.NewSigner(testkit.Secret, nil)
 	require.NoError(t, err)
@@ -56,7 +71,7 @@ func TestLimitsJustUnderAndFarOver(t *testing.T) {
 		"32 MiB as sent":       {strings.Repeat("A", 32<<20), "limit of 16 KiB"},
 		"256 KiB inflated":     {deflate(t, padded(wire.MaxInflated)), ""},
 		"a byte more inflated": {deflate(t, padded(wire.MaxInflated+1)), "limit of 256 KiB"},
-		"10 MiB inflated":      {deflate(t, padded(10<<20)), "limit of 256 KiB"},
+		"10 MiB inflated":      {inflatesTo10MiB(t), "limit of 256 KiB"},
 		"32 levels":            {b64([]byte(nested(32))), ""},
 		"33 levels":            {b64([]byte(nested(33))), "limit of 32 levels"},
 		"100,000 levels":       {deflate(t, nested(100_000)), "limit of 32 levels"},
@@ -76,7 +91,7 @@ func TestLimitsJustUnderAndFarOver(t *testing.T) {
 }
 
 func TestNothingIsDecodedBeforeTheSignatureIsChecked(t *testing.T) {
-	for _, payload := range []string{deflate(t, strings.Repeat(" ", 10<<20)), "not base64!"} {
+	for _, payload := range []string{inflatesTo10MiB(t), "not base64!"} {
 		err := wire.NewKey("actor", "another secret").Open(sign("actor", payload), func([]byte) error {
 			t.Error("the payload was read")
 			return nil
