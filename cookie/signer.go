@@ -35,6 +35,7 @@ func NewSigner(secret string, log *slog.Logger) (*Signer, error) {
 		return nil, err
 	}
 	cookieKey, tokenKey := wire.NewKey(wire.CookieNamespace, secret), wire.NewKey(wire.TokenNamespace, secret)
+	impersonationKey := wire.NewKey(wire.ImpersonationNamespace, secret)
 	return &Signer{
 		key: func(namespace string) *wire.Key {
 			switch namespace {
@@ -42,6 +43,8 @@ func NewSigner(secret string, log *slog.Logger) (*Signer, error) {
 				return cookieKey
 			case wire.TokenNamespace:
 				return tokenKey
+			case wire.ImpersonationNamespace:
+				return impersonationKey
 			}
 			return wire.NewKey(namespace, secret)
 		},
@@ -50,7 +53,7 @@ func NewSigner(secret string, log *slog.Logger) (*Signer, error) {
 }
 
 // Encode signs value under a namespace. A value is good only in its own namespace;
-// "actor" and "token" are those of cookies and tokens.
+// "actor", "token" and "dsauth-impersonation" are the kit's own.
 func (s *Signer) Encode(namespace string, value any) (string, error) {
 	json, err := wire.Marshal(value)
 	if err != nil {

@@ -25,8 +25,9 @@ import (
 
 // The namespaces of the kit's own credentials.
 const (
-	CookieNamespace = "actor"
-	TokenNamespace  = "token"
+	CookieNamespace        = "actor"
+	TokenNamespace         = "token"
+	ImpersonationNamespace = "dsauth-impersonation"
 )
 
 // The limits on a credential.

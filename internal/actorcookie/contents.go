@@ -1,0 +1,175 @@
+// Package actorcookie is the format of the cookie: Datasette's two keys, and the ones that dsauth adds.
+//
+//	a      the actor
+//	e      the last second in which the cookie holds, in base62
+//	dsid   its id, which also says when it was issued. A session keeps one id through its renewals.
+//	dsf    the id of the first cookie of its family, if it replaced one of the same user's
+//	dsfe   the last second of that family
+//	dsl    the last second of a session's lifetime
+//	dsi    a session's idle limit, in seconds
+//	dsr    when a session was started or last renewed, in Unix milliseconds
+//	dsb    true if the browser should drop the cookie when it closes
+//	real   while impersonating, the payload of the real person's cookie
+//
+// Datasette and earlier releases read "a" and "e", and ignore what they do not know. They would
+// take an impersonation for the target's own sign-in, so that has a namespace of its own.
+package actorcookie
+
+import (
+	"errors"
+	"math"
+	"time"
+
+	"github.com/dsauth-go/dsauth/baseconv"
+	"github.com/dsauth-go/dsauth/internal/jsonval"
+	"github.com/dsauth-go/dsauth/internal/wire"
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+// Never is the last second of what does not expire.
+const Never = math.MaxInt64
+
+// Contents is what a cookie says. A "last second" is in Unix time.
+type Contents struct {
+	Actor      permissions.Actor
+	ID         string
+	Issued     time.Time // zero for a cookie of Datasette's
+	LastSecond int64
+
+	Family  Family
+	Session Session
+	Real    *Contents // set only while impersonating
+}
+
+// A Family is the cookies that a browser got by being signed in again and again as the same user.
+// Revoking its id ends them all. The first cookie has the zero Family: its own id is the family's.
+type Family struct {
+	ID         string
+	LastSecond int64 // the latest of any cookie up to this one
+}
+
+// A Session is zero in a cookie that is not a session's.
+type Session struct {
+	LastSecond      int64 // of its lifetime
+	IdleSeconds     int64 // zero for no limit
+	RenewedMilli    int64
+	EndsWithBrowser bool
+}
+
+// New returns the contents of a cookie that is issued now, under a new id.
+func New(actor permissions.Actor, now time.Time, lastSecond int64) *Contents {
+	return &Contents{Actor: actor, ID: wire.NewSerial(now), Issued: now, LastSecond: lastSecond}
+}
+
+// IsSession reports whether the cookie is a session's.
+func (c *Contents) IsSession() bool { return c.Session.LastSecond != 0 }
+
+// End returns the last second in which this cookie or a renewal of it can hold.
+func (c *Contents) End() int64 { return max(c.LastSecond, c.Session.LastSecond) }
+
+// Credential returns what revocations know the cookie by. It expires at [Contents.End],
+// so that a revocation is kept for as long as any renewal could be used.
+func (c *Contents) Credential() permissions.Credential {
+	return permissions.Credential{Actor: c.Actor, ID: c.ID, Issued: c.Issued, Expires: wire.Expiry(c.End())}
+}
+
+func (c *Contents) fields() map[string]any {
+	fields := map[string]any{"a": c.Actor, wire.SerialKey: c.ID}
+	if c.LastSecond != Never {
+		fields["e"] = baseconv.Base62.Encode(c.LastSecond)
+	}
+	if c.Family.ID != "" {
+		fields["dsf"] = c.Family.ID
+		fields["dsfe"] = c.Family.LastSecond
+	}
+	if c.IsSession() {
+		fields["dsl"] = c.Session.LastSecond
+	}
+	if c.Session.IdleSeconds > 0 {
+		fields["dsi"] = c.Session.IdleSeconds
+		fields["dsr"] = c.Session.RenewedMilli
+	}
+	if c.Session.EndsWithBrowser {
+		fields["dsb"] = true
+	}
+	if c.Real != nil {
+		fields["real"] = c.Real.fields()
+	}
+	return fields
+}
+
+// A payload is Contents as they are read, before they are checked.
+type payload struct {
+	Contents
+	hasExpiry bool
+	expiry    string
+	real      any
+}
+
+func (p *payload) ReadPayload(json []byte) error {
+	*p = payload{}
+	return wire.Fields(json, func(key string, value jsonval.Value) {
+		switch key {
+		case "a":
+			p.Actor, _ = value.Any().(map[string]any)
+		case "e":
+			p.hasExpiry = true
+			p.expiry = value.Text()
+		case wire.SerialKey:
+			p.ID = value.Text()
+		case "dsf":
+			p.Family.ID = value.Text()
+		case "dsfe":
+			p.Family.LastSecond, _ = value.Int()
+		case "dsl":
+			p.Session.LastSecond, _ = value.Int()
+		case "dsi":
+			p.Session.IdleSeconds, _ = value.Int()
+		case "dsr":
+			p.Session.RenewedMilli, _ = value.Int()
+		case "dsb":
+			p.Session.EndsWithBrowser, _ = value.Any().(bool)
+		case "real":
+			p.real = value.Any()
+		}
+	})
+}
+
+// contents checks the payload of the cookie with that value.
+func (p *payload) contents(value string) (*Contents, error) {
+	if len(p.Actor) == 0 {
+		return nil, errors.New("it names no actor")
+	}
+	p.LastSecond = Never
+	if p.hasExpiry {
+		var err error
+		p.LastSecond, err = parseExpiry(p.expiry)
+		if err != nil {
+			return nil, errors.New("unreadable expiry")
+		}
+	}
+	p.ID, p.Issued = wire.Identify(p.ID, value)
+	return &p.Contents, nil
+}
+
+// realContents reads the cookie that lies inside an impersonation.
+func (p *payload) realContents(value string) (*Contents, error) {
+	json, err := jsonval.Encode(p.real)
+	if err != nil {
+		return nil, err
+	}
+	var inner payload
+	if err := inner.ReadPayload(json); err != nil {
+		return nil, err
+	}
+	return inner.contents(value)
+}
+
+// parseExpiry reads Unix seconds in base62. Six digits that start with 1 to 4 are a date between
+// 1999 and 2115 in the alphabet of Datasette before 0.62, and would be the 28th century in today's.
+func parseExpiry(text string) (int64, error) {
+	if len(text) == 6 && text[0] >= '1' && text[0] <= '4' {
+		return baseconv.Base62Legacy.Decode(text)
+	}
+	return baseconv.Base62.Decode(text)
+}
