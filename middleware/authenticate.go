@@ -45,24 +45,26 @@ func (a *Auth) admit(w http.ResponseWriter, r *http.Request) (*http.Request, err
 		*id = identity{Context: id.Context} // a response that is refused shows no actor
 	} else if id.actor != nil {
 		makePrivate(header)
+		a.renewIfDue(w, r, id)
+		a.noteUse(id)
 	}
 	return r.WithContext(id), err
 }
 
-func (a *Auth) identify(r *http.Request, id *identity) (err error) {
+// identify fills in who makes the request: by its token, else by the app's authenticators, else by its cookie.
+func (a *Auth) identify(r *http.Request, id *identity) error {
 	if text := web.Bearer(r); strings.HasPrefix(text, token.Prefix) {
-		id.actor, err = a.tokenActor(r, text)
-		return err
+		return a.identifyByToken(r, id, text)
 	}
 	actor, err := a.appActor(r)
-	if actor == nil && err == nil {
-		id.credential, id.encrypted, err = a.readCookie(r)
-		actor = id.credential.Actor
-	}
-	if actor == nil || err != nil {
+	if err != nil {
 		return err
 	}
-	if id.actor, err = a.complete(r.Context(), actor); id.actor == nil && err == nil {
+	if actor == nil {
+		return a.identifyByCookie(r, id)
+	}
+	id.actor, err = a.complete(r.Context(), actor)
+	if id.actor == nil && err == nil {
 		a.emit(r, Event{Kind: EventRejected, Actor: actor, Err: errActorRejected})
 	}
 	return err
@@ -70,29 +72,64 @@ func (a *Auth) identify(r *http.Request, id *identity) (err error) {
 
 var errActorRejected = errors.New("the app rejects this actor")
 
-func (a *Auth) tokenActor(r *http.Request, text string) (permissions.Actor, error) {
-	reject := func(actor permissions.Actor, why error) (permissions.Actor, error) {
+func (a *Auth) identifyByToken(r *http.Request, id *identity, text string) error {
+	reject := func(actor permissions.Actor, why error) error {
 		a.emit(r, Event{Kind: EventRejected, Actor: actor, Err: why})
-		return nil, web.NewStatusError(http.StatusUnauthorized, why.Error(), why)
+		return web.NewStatusError(http.StatusUnauthorized, why.Error(), why)
 	}
-	settings := a.checker.Settings()
-	if settings.DisableTokens {
-		return reject(nil, errTokensOff)
-	}
-	c, err := a.tokens.Verify(text, a.config.Now(), settings.MaxTokenTTL)
+	c, err := a.verifyToken(text)
 	if err != nil {
 		return reject(nil, err)
 	}
-	if gone, err := a.revoked(r.Context(), c); err != nil {
-		return nil, web.Failure(err)
-	} else if gone {
+	gone, err := a.revoked(r.Context(), c)
+	if err != nil {
+		return web.Failure(err)
+	}
+	if gone {
 		return reject(c.Actor, errors.New("token: revoked"))
 	}
-	actor, err := a.complete(r.Context(), c.Actor)
-	if actor == nil && err == nil {
+	ownID := c.Actor.ID()
+	actor, err := a.completeHolder(r.Context(), c)
+	if err != nil {
+		return err
+	}
+	if actor == nil {
 		return reject(c.Actor, errActorRejected)
 	}
-	return actor, err
+	id.actor, id.text, id.ownID, id.tokenID = actor, text, ownID, c.ID
+	return nil
+}
+
+// verifyToken applies the settings in force. It does not ask whether the token is revoked.
+func (a *Auth) verifyToken(text string) (permissions.Credential, error) {
+	settings := a.checker.Settings()
+	if settings.DisableTokens {
+		return permissions.Credential{}, errTokensOff
+	}
+	return a.tokens.Verify(text, a.config.Now(), settings.MaxTokenTTL)
+}
+
+func (a *Auth) identifyByCookie(r *http.Request, id *identity) error {
+	c, value, err := a.firstValidCookie(r)
+	if c == nil {
+		return err
+	}
+	ownID := c.Actor.ID()
+	var actor permissions.Actor
+	if c.Real != nil {
+		actor, err = a.completeImpersonation(r.Context(), c)
+	} else {
+		actor, err = a.completeHolder(r.Context(), c.Credential())
+	}
+	if err != nil {
+		return err
+	}
+	if actor == nil {
+		a.emit(r, Event{Kind: EventRejected, Actor: eventActor(c), Err: errActorRejected})
+		return nil
+	}
+	id.actor, id.text, id.ownID, id.cookie = actor, value, ownID, c
+	return nil
 }
 
 func (a *Auth) appActor(r *http.Request) (permissions.Actor, error) {

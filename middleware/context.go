@@ -4,6 +4,8 @@ import (
 	"context"
 	"net/http"
 
+	"github.com/dsauth-go/dsauth/internal/actorcookie"
+	"github.com/dsauth-go/dsauth/internal/impersonation"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
@@ -12,10 +14,14 @@ type identityKey struct{}
 // An identity is a context with the outcome of authenticating a request.
 type identity struct {
 	context.Context
-	actor      permissions.Actor
-	auth       *Auth                  // the one that did it, or nil after WithActor
-	credential permissions.Credential // if the actor is from a cookie
-	encrypted  bool                   // the actor is from a cookie that the browser cannot read
+	actor permissions.Actor
+	auth  *Auth // the one that did it, or nil after WithActor
+
+	// If the actor is from a token or a cookie, text is that as it was sent, and ownID the actor's id
+	// in it. CompleteActor may have changed cookie.Actor in place: read text again to get the original.
+	text, ownID string
+	tokenID     string
+	cookie      *actorcookie.Contents
 
 	request      *http.Request    // the copy that carries this context
 	needsWrapper bool             // set while admitting, to wrap the writer without Config.Caching
@@ -26,16 +32,42 @@ func (id *identity) Value(key any) any {
 	if key == (identityKey{}) {
 		return id
 	}
+	if key == (impersonation.TargetKey{}) && id.isImpersonated() {
+		return id.actor.ID()
+	}
 	return id.Context.Value(key)
 }
 
-// String keeps the actor, which may be confidential, out of a context that is printed.
+func (id *identity) isImpersonated() bool { return id.cookie != nil && id.cookie.Real != nil }
+
+// String and GoString keep the actor and the credential out of a context that is printed.
 func (*identity) String() string { return "middleware.identity" }
+
+func (id *identity) GoString() string { return id.String() }
 
 func identityOf(ctx context.Context) *identity {
 	id, _ := ctx.Value(identityKey{}).(*identity)
 	return id
 }
+
+// identity returns what this Auth knows about who makes the request. It is never nil. What another
+// Auth found counts for nothing, since that one may have other secrets.
+func (a *Auth) identity(r *http.Request) *identity {
+	nearest := identityOf(r.Context())
+	for id := nearest; id != nil; id = identityOf(id.Context) {
+		if id.auth == a || id.auth == nil {
+			return id
+		}
+	}
+	own := &identity{Context: r.Context(), auth: a}
+	if nearest != nil { // only another Auth has run
+		_ = a.identify(r, own) // after an error, own is still anonymous
+	}
+	return own
+}
+
+// actor is [Actor] for the methods of an Auth.
+func (a *Auth) actor(r *http.Request) permissions.Actor { return a.identity(r).actor }
 
 // Actor returns who makes the request. It is nil if they are anonymous,
 // or if neither [Auth.Authenticate] nor a guard has run.

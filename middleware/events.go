@@ -14,9 +14,13 @@ const (
 	EventSignIn       EventKind = "sign-in"
 	EventSignOut      EventKind = "sign-out"
 	EventTokenCreated EventKind = "token-created"
-	EventRevoked      EventKind = "revoked"  // a token, or all of an actor's credentials
+	EventRevoked      EventKind = "revoked"  // a token, a session, or all of an actor's credentials
 	EventRejected     EventKind = "rejected" // a cookie, token or root link that is bad, expired or revoked
 	EventDenied       EventKind = "denied"
+
+	// The actor of these, and of every event in between, is the target with "_impersonator".
+	EventImpersonationStarted EventKind = "impersonation-started"
+	EventImpersonationStopped EventKind = "impersonation-stopped"
 )
 
 // An Event is something that an audit log may want. It never holds a credential.

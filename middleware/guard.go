@@ -95,10 +95,13 @@ func (a *Auth) RequireSignIn() func(http.Handler) http.Handler {
 	})
 }
 
-// requirePerson returns nil for an actor with an id that is no token and no tool.
+// requirePerson returns nil for an actor with an id that is no token, no tool, and not impersonated.
 func (a *Auth) requirePerson(actor permissions.Actor, to string) error {
 	if _, isToken := actor["token"]; isToken {
 		return deniedf("a token cannot %s", to)
+	}
+	if a.isImpersonatedActor(actor) {
+		return errImpersonating(to)
 	}
 	if actor.ID() == "" {
 		return deniedf("sign in as an actor with an id to %s", to)

@@ -3,7 +3,7 @@
 //
 // The actor comes from a Bearer dstok_ token, else from the app's own authenticators, else from the
 // ds_actor cookie. Every middleware here is a plain func(http.Handler) http.Handler, and none wraps
-// the ResponseWriter unless [Config.Caching] asks for it.
+// the ResponseWriter unless [Config.Caching] asks for it, or the response renews a session.
 //
 // The package does not check passwords or limit rates, and it protects only what is behind a guard.
 // Its CSRF protection covers writes, so a GET must not change anything.
@@ -12,6 +12,7 @@ package middleware
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"html/template"
 	"io"
@@ -22,6 +23,7 @@ import (
 	"time"
 
 	"github.com/dsauth-go/dsauth/cookie"
+	"github.com/dsauth-go/dsauth/internal/actorcookie"
 	"github.com/dsauth-go/dsauth/middleware/internal/pages"
 	"github.com/dsauth-go/dsauth/permissions"
 	"github.com/dsauth-go/dsauth/token"
@@ -66,11 +68,18 @@ type Config struct {
 
 	// CompleteActor sees every authenticated actor, and returns it completed, or nil to reject it.
 	// A token carries only an id, so this is where roles are looked up. It cannot drop or change
-	// "token", "token_expires" or "_r". It should keep the id, which revocations go by.
+	// "token", "token_expires", "_impersonator" or "_r". It should keep the id, which revocations go by.
 	CompleteActor func(context.Context, permissions.Actor) (permissions.Actor, error)
 
 	// Revocations lets cookies and tokens be taken back. Without it, a copy works until it expires.
 	Revocations Revocations
+
+	// ListSessions records each session with its browser and system, and serves /-/sessions, where
+	// users see theirs and end them. It needs Revocations that are a [SessionRegistry].
+	ListSessions bool
+
+	// Impersonation lets some people act as others. It is off until it names an action.
+	Impersonation Impersonation
 
 	// Resources lists the app's resources that an action applies to, whoever asks, in a stable order.
 	// The token form and /-/allowed show those that the actor may see.
@@ -107,7 +116,7 @@ func (Config) LogValue() slog.Value { return slog.StringValue(hiddenConfig) }
 type Auth struct {
 	config    Config // without the secrets
 	checker   *permissions.Checker
-	cookies   *cookie.Codec
+	cookies   *actorcookie.Codec
 	tokens    *token.Codec
 	csrf      *http.CrossOriginProtection
 	pages     *pages.Site
@@ -157,7 +166,8 @@ func (a *Auth) configure(cfg *Config) error {
 			return bad(fmt.Sprintf("OldSecrets[%d]", i), err)
 		}
 	}
-	a.cookies, a.tokens = cookie.NewCodec(signer, older...), token.NewCodec(signer, older...)
+	a.cookies = (*actorcookie.Codec)(cookie.NewCodec(signer, older...))
+	a.tokens = token.NewCodec(signer, older...)
 
 	if err := cfg.Cookie.complete(); err != nil {
 		return bad("Cookie", err)
@@ -187,21 +197,29 @@ func (a *Auth) configure(cfg *Config) error {
 	if a.checker, err = permissions.New(cfg.Permissions); err != nil {
 		return bad("Permissions", err)
 	}
+	if err := cfg.Impersonation.check(a.checker); err != nil {
+		return bad("Impersonation", err)
+	}
+	if _, ok := cfg.Revocations.(SessionRegistry); cfg.ListSessions && !ok {
+		return bad("ListSessions", errors.New("it needs Config.Revocations that can record sessions, such as a store"))
+	}
 	return nil
 }
 
 // Checker returns the checker that the guards use, for checks inside handlers and for reloading.
 func (a *Auth) Checker() *permissions.Checker { return a.checker }
 
-// TemplateFuncs returns two functions for html/template, which both take the request:
+// TemplateFuncs returns three functions for html/template, which all take the request:
 //
 //	{{with actor .Request}}Hello, {{.Name}}{{end}}
 //	{{if check_access .Request "insert-row" "docs" "reports"}}<button>Add</button>{{end}}
+//	{{impersonation_banner .Request}}
 //
 // A check that fails, unlike one that denies, stops the template.
 func (a *Auth) TemplateFuncs() template.FuncMap {
 	return template.FuncMap{
-		"actor": func(r *http.Request) permissions.Actor { return Actor(r.Context()) },
+		"actor":                a.actor,
+		"impersonation_banner": a.pages.Banner,
 		"check_access": func(r *http.Request, action string, resource ...string) (bool, error) {
 			return a.may(r, action, resource...)
 		},
@@ -210,6 +228,6 @@ func (a *Auth) TemplateFuncs() template.FuncMap {
 
 // may asks what to show on a page. It stays out of the recent checks, which a list would flood.
 func (a *Auth) may(r *http.Request, action string, resource ...string) (bool, error) {
-	why, err := a.checker.Explain(r.Context(), Actor(r.Context()), action, resource...)
+	why, err := a.checker.Explain(r.Context(), a.actor(r), action, resource...)
 	return why.Allowed, err
 }

@@ -5,6 +5,8 @@ import (
 	"net/http"
 
 	"github.com/dsauth-go/dsauth/internal/display"
+	"github.com/dsauth-go/dsauth/internal/impersonation"
+	"github.com/dsauth-go/dsauth/internal/wire"
 	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
 )
@@ -13,22 +15,26 @@ import (
 // part of this package's API. Those that concern tokens are in tokens.go.
 type pageHost struct{ auth *Auth }
 
-func (h pageHost) Actor(r *http.Request) permissions.Actor { return Actor(r.Context()) }
+func (h pageHost) Actor(r *http.Request) permissions.Actor { return h.auth.actor(r) }
 
 // VisibleActor shows only the names of an actor from an encrypted cookie,
 // or a page would undo the encryption.
 func (h pageHost) VisibleActor(r *http.Request) permissions.Actor {
-	id := identityOf(r.Context())
-	if !id.encrypted || id.actor == nil {
+	id := h.auth.identity(r)
+	if id.cookie == nil || !wire.IsEncrypted(id.text) {
 		return id.actor
 	}
 	visible := permissions.Actor{}
-	for _, key := range display.Keys {
+	for _, key := range append(display.Keys[:], impersonation.ActorKey) {
 		if value, ok := id.actor[key]; ok {
 			visible[key] = value
 		}
 	}
 	return visible
+}
+
+func (h pageHost) IsPerson(r *http.Request) bool {
+	return h.auth.requirePerson(h.Actor(r), "use this page") == nil
 }
 
 func (h pageHost) Complete(ctx context.Context, actor permissions.Actor) (permissions.Actor, error) {

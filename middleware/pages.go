@@ -1,6 +1,7 @@
 package middleware
 
 import (
+	"errors"
 	"html/template"
 	"io"
 	"net/http"
@@ -15,7 +16,9 @@ import (
 // and can load styles, images and fonts from this site only.
 type Page struct {
 	Title string
-	Body  template.HTML
+
+	// Body starts with a banner while the actor is impersonated.
+	Body template.HTML
 
 	// Style is the kit's CSS and [Config.Style]. To use it, put it alone in a style element.
 	Style template.CSS
@@ -41,6 +44,11 @@ func (a *Auth) Handler(next http.Handler) http.Handler {
 			app.ServeHTTP(w, r)
 			return
 		}
+		if pages.IsLogout(r, path) {
+			ctx, cancel := outlastClient(r)
+			defer cancel()
+			r = r.WithContext(ctx)
+		}
 		a.admitAndServe(w, r, func(w http.ResponseWriter, r *http.Request, err error) { a.servePage(w, r, path, err) })
 	})
 }
@@ -51,7 +59,8 @@ func (a *Auth) servePage(w http.ResponseWriter, r *http.Request, path string, er
 	if err == nil {
 		err = a.pages.Serve(w, r, path)
 	} else if pages.IsLogout(r, path) && web.StatusOf(err).Status >= http.StatusInternalServerError {
-		a.clearCookie(w, r) // a store that is down must not keep a shared computer signed in
+		// A failure of the store or of the app must not keep a shared computer signed in.
+		err = errors.Join(err, a.SignOut(w, r))
 	}
 	if err != nil {
 		a.Error(w, r, err)
@@ -68,7 +77,10 @@ func (a *Auth) newPages() (*pages.Site, error) {
 		Style:     a.config.Style,
 		Layout:    appLayout(a.config.Layout),
 		Resources: a.config.Resources,
-		Routes:    a.routes.forPage,
+
+		ListSessions:  a.config.ListSessions,
+		Impersonation: a.config.Impersonation.isOn(),
+		Routes:        a.routes.forPage,
 	})
 }
 
@@ -78,7 +90,7 @@ func appLayout(layout *template.Template) func(io.Writer, pages.Frame) error {
 		return nil
 	}
 	return func(w io.Writer, frame pages.Frame) error {
-		page := Page{Title: frame.Title, Body: frame.Body, Style: frame.Style, BasePath: frame.BasePath, Actor: frame.Actor}
+		page := Page{Title: frame.Title, Body: frame.Banner + frame.Body, Style: frame.Style, BasePath: frame.BasePath, Actor: frame.Actor}
 		for _, link := range frame.Menu {
 			page.Menu = append(page.Menu, Link(link))
 		}

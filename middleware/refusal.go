@@ -31,9 +31,12 @@ func (a *Auth) Error(w http.ResponseWriter, r *http.Request, err error) {
 		a.config.Logger.ErrorContext(r.Context(), "dsauth: request failed", "error", err)
 	case refused.Status == http.StatusForbidden && errors.Is(err, permissions.ErrNotAuthorized):
 		d, _ := errors.AsType[denial](err)
-		a.emit(r, Event{Kind: EventDenied, Actor: Actor(r.Context()), Action: d.action, Resource: d.resource, Err: err})
+		a.emit(r, Event{Kind: EventDenied, Actor: a.actor(r), Action: d.action, Resource: d.resource, Err: err})
 		if target := a.loginRedirect(r); target != "" {
 			http.Redirect(w, r, target, http.StatusFound)
+			return
+		}
+		if errors.Is(err, errNotFresh) && a.redirectToSignInAgain(w, r) {
 			return
 		}
 	}

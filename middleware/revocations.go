@@ -2,7 +2,11 @@ package middleware
 
 import (
 	"context"
+	"net/http"
+	"time"
 
+	"github.com/dsauth-go/dsauth/internal/actorcookie"
+	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
@@ -32,9 +36,94 @@ type TokenRegistry interface {
 	Tokens(ctx context.Context, id string) ([]permissions.Credential, error)
 }
 
+// revocationTimeout is how long a logout goes on after its client has gone.
+const revocationTimeout = 20 * time.Second
+
+// outlastClient returns a context for ending credentials, which a client that hangs up does not cancel.
+func outlastClient(r *http.Request) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(context.WithoutCancel(r.Context()), revocationTimeout)
+}
+
 func (a *Auth) revoked(ctx context.Context, c permissions.Credential) (bool, error) {
 	if a.config.Revocations == nil {
 		return false, nil
 	}
 	return a.config.Revocations.Revoked(ctx, c)
+}
+
+// cookieRevoked reports whether a cookie has been revoked, by its own id or its family's.
+// An impersonation also ends with the real person's cookie.
+func (a *Auth) cookieRevoked(ctx context.Context, c *actorcookie.Contents) (bool, error) {
+	credential := c.Credential()
+	gone, err := a.revoked(ctx, credential)
+	switch {
+	case gone || err != nil:
+		return gone, err
+	case c.Real != nil:
+		return a.cookieRevoked(ctx, c.Real)
+	case c.Family.ID != "":
+		credential.ID = c.Family.ID
+		return a.revoked(ctx, credential)
+	}
+	return false, nil
+}
+
+// revokedUnderNewID covers an app whose CompleteActor changes ids. Revoking the id that the app
+// sees must end credentials that carry another.
+func (a *Auth) revokedUnderNewID(ctx context.Context, c permissions.Credential, ownID string, completed permissions.Actor) (bool, error) {
+	if a.config.Revocations == nil || completed.ID() == ownID {
+		return false, nil
+	}
+	c.Actor = completed
+	return a.revoked(ctx, c)
+}
+
+// completeHolder completes the actor of a valid credential. It returns nil if the app rejects
+// that actor, or gives it a new id under which it has been revoked.
+func (a *Auth) completeHolder(ctx context.Context, c permissions.Credential) (permissions.Actor, error) {
+	if a.config.CompleteActor == nil {
+		return c.Actor, nil
+	}
+	ownID := c.Actor.ID()
+	actor, err := a.complete(ctx, c.Actor)
+	if actor == nil {
+		return nil, err
+	}
+	gone, err := a.revokedUnderNewID(ctx, c, ownID, actor)
+	if err != nil {
+		return nil, web.Failure(err)
+	}
+	if gone {
+		return nil, nil
+	}
+	return actor, nil
+}
+
+// revokedSinceAdmitted asks again whether the token or cookie of a request has been revoked.
+func (a *Auth) revokedSinceAdmitted(ctx context.Context, id *identity) (bool, error) {
+	if id.text == "" || a.config.Revocations == nil {
+		return false, nil
+	}
+	credential, err := a.credentialOf(id)
+	if err != nil {
+		return false, err
+	}
+	var gone bool
+	if id.cookie != nil {
+		gone, err = a.sentCookieRevoked(ctx, id)
+	} else {
+		gone, err = a.revoked(ctx, credential)
+	}
+	if gone || err != nil {
+		return gone, err
+	}
+	return a.revokedUnderNewID(ctx, credential, id.ownID, id.actor)
+}
+
+func (a *Auth) sentCookieRevoked(ctx context.Context, id *identity) (bool, error) {
+	c, err := a.readCookie(id.text)
+	if err != nil {
+		return false, err
+	}
+	return a.cookieRevoked(ctx, c)
 }

@@ -41,10 +41,13 @@ func (a *Auth) RootURL(origin string) string {
 
 // signInAsRoot follows the root link. For someone who is root already, a spent link is no error.
 func (a *Auth) signInAsRoot(w http.ResponseWriter, r *http.Request, linkToken string) error {
+	if err := a.refuseImpersonated(r, "sign in as root"); err != nil {
+		return err
+	}
 	if a.spendRootToken(linkToken) {
 		return a.SignIn(w, r, permissions.Actor{"id": rootID}, rootLifetime)
 	}
-	if Actor(r.Context()).ID() == rootID {
+	if a.actor(r).ID() == rootID {
 		return nil
 	}
 	a.emit(r, Event{Kind: EventRejected, Err: errBadRootLink})

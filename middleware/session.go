@@ -1,175 +1,129 @@
 package middleware
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
 	"net/http"
-	"net/textproto"
-	"strings"
+	"slices"
 	"time"
 
-	"github.com/dsauth-go/dsauth/cookie"
-	"github.com/dsauth-go/dsauth/internal/wire"
-	"github.com/dsauth-go/dsauth/middleware/internal/web"
+	"github.com/dsauth-go/dsauth/internal/actorcookie"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
-const maxCookiesTried = 8
+// A Session says how long a sign-in lasts. Durations are rounded up to whole seconds.
+type Session struct {
+	// Lifetime ends the session however active its user is. It is required.
+	Lifetime time.Duration
 
-// CookieConfig describes the cookie, which is always HttpOnly and SameSite=Lax.
-type CookieConfig struct {
-	// Name is "ds_actor" by default, and Path "/". Without a Domain it goes to this host only.
-	Name, Path, Domain string
+	// Idle ends it once no request has come for that long. Since the cookie is renewed at most once
+	// in a tenth of Idle, it may end that much sooner. By default there is no such limit.
+	Idle time.Duration
 
-	// Secure marks every cookie so. By default only those are that answer a request which came
-	// over TLS or says "X-Forwarded-Proto: https".
-	Secure bool
-
-	// Encrypt hides the actor from the browser, and from Datasette.
-	// Both forms are always read, so changing it signs no one out.
-	Encrypt bool
+	// EndsWithBrowser asks the browser to drop the cookie when it closes. The limits above still hold.
+	EndsWithBrowser bool
 }
 
-func (c *CookieConfig) complete() error {
-	c.Name, c.Path = cmp.Or(c.Name, cookie.Name), cmp.Or(c.Path, "/")
-	host := strings.HasPrefix(c.Name, "__Host-")
-	switch {
-	case c.Path[0] != '/':
-		return fmt.Errorf("the path %q must start with /", c.Path)
-	case host && (c.Path != "/" || c.Domain != ""):
-		return errors.New("browsers refuse a __Host- cookie that has a Path or a Domain")
-	case host || strings.HasPrefix(c.Name, "__Secure-"):
-		c.Secure = true
-	}
-	return c.cookie("", 0, false).Valid()
-}
-
-func (c *CookieConfig) cookie(value string, maxAge int, https bool) *http.Cookie {
-	return &http.Cookie{ //nolint:gosec // Secure would keep the cookie from working on http://127.0.0.1
-		Name: c.Name, Value: value, Path: c.Path, Domain: c.Domain, MaxAge: maxAge,
-		Secure: c.Secure || https, HttpOnly: true, SameSite: http.SameSiteLaxMode,
-	}
-}
-
-// SignIn sets the cookie that makes the browser actor for ttl, from its next request on.
-// Call it once the app has checked who the user is, from a handler behind [Auth.Authenticate],
-// and before writing the response. On an error no cookie is set.
-func (a *Auth) SignIn(w http.ResponseWriter, r *http.Request, actor permissions.Actor, ttl time.Duration) error {
-	if err := checkNotStarted(r); err != nil {
+// StartSession signs the browser in as actor, from its next request on. Call it once the app has
+// checked who the user is, from a handler behind [Auth.Authenticate], and before writing the response.
+// On an error no cookie is set.
+//
+// The session keeps one id and one time of sign-in while the middleware renews its cookie. With
+// [Config.Revocations], the cookies that it replaces are revoked. A token's actor cannot start one.
+func (a *Auth) StartSession(w http.ResponseWriter, r *http.Request, actor permissions.Actor, session Session) error {
+	if err := a.checkSignIn(r, actor); err != nil {
 		return err
 	}
-	if _, hasID := actor["id"]; hasID && actor.ID() == "" {
-		return errors.New("cookie: the actor's id must be an integer, or a string that is not empty")
+	switch {
+	case session.Lifetime <= 0:
+		return fmt.Errorf("middleware: Session.Lifetime must be above zero, not %v", session.Lifetime)
+	case session.Idle < 0:
+		return fmt.Errorf("middleware: Session.Idle is %v; use zero for no limit", session.Idle)
+	case a.comesFromToken(r, actor):
+		return deniedf("a token cannot start a session")
 	}
-	if ttl <= 0 {
-		return fmt.Errorf("cookie: the lifetime must be above zero, not %v", ttl)
-	}
-	create := a.cookies.Create
-	if a.config.Cookie.Encrypt {
-		create = a.cookies.CreateEncrypted
-	}
-	value, err := create(actor, a.config.Now(), ttl)
+	held, err := a.cookiesToReplace(r)
 	if err != nil {
 		return err
 	}
-	seconds, _ := wire.Seconds(ttl) // create has checked it
-	line := a.config.Cookie.cookie(value, int(seconds), web.IsHTTPS(r)).String()
-	if len(line) > wire.MaxCookieSize {
-		return fmt.Errorf("cookie: the actor needs %d bytes, past the limit of %d; keep an id in it, and look the rest up in Config.CompleteActor",
-			len(line), wire.MaxCookieSize)
-	}
-	setCookie(w, line)
-	a.emit(r, Event{Kind: EventSignIn, Actor: actor})
-	return nil
+	return a.replaceCookies(w, r, held, func(now time.Time) *actorcookie.Contents {
+		c := actorcookie.New(actor, now, now.Unix()+wholeSeconds(session.Lifetime))
+		c.Session = actorcookie.Session{LastSecond: c.LastSecond, IdleSeconds: wholeSeconds(session.Idle), EndsWithBrowser: session.EndsWithBrowser}
+		restartIdleLimit(c, now)
+		return c
+	})
 }
 
-func setCookie(w http.ResponseWriter, line string) {
-	w.Header().Add("Set-Cookie", line)
-	w.Header().Set("Cache-Control", "no-store")
+// comesFromToken reports whether actor is a token's, or has the id of the token that makes the request.
+func (a *Auth) comesFromToken(r *http.Request, actor permissions.Actor) bool {
+	id := a.identity(r)
+	return isTokenActor(actor) || isTokenActor(id.actor) && slices.Contains(id.actorIDs(), actor.ID())
 }
 
-// SignOut clears the cookie. With [Config.Revocations] it also revokes it, and so its copies.
-// After an error the cookie is cleared all the same, but copies may still work.
-func (a *Auth) SignOut(w http.ResponseWriter, r *http.Request) error {
-	a.clearCookie(w, r)
-	c, _, err := a.readCookie(r)
-	if c.Actor == nil {
-		return cmp.Or(err, checkNotStarted(r))
+// restartIdleLimit makes a session's cookie hold for the idle limit from now, but not past the lifetime.
+func restartIdleLimit(c *actorcookie.Contents, now time.Time) {
+	if c.Session.IdleSeconds > 0 {
+		c.LastSecond = min(now.Unix()+c.Session.IdleSeconds, c.Session.LastSecond)
+		c.Session.RenewedMilli = now.UnixMilli()
 	}
-	if a.config.Revocations != nil {
-		err = a.config.Revocations.Revoke(r.Context(), c.Actor.ID(), c)
-	}
-	a.emit(r, Event{Kind: EventSignOut, Actor: c.Actor, Err: err})
-	return cmp.Or(err, checkNotStarted(r))
 }
 
-// SignOutEverywhere is [Auth.SignOut], and then revokes every cookie and token of the request's actor.
-// It needs [Config.Revocations], and refuses an actor that is a token or a tool.
-// After a password change, call it and then [Auth.SignIn].
-func (a *Auth) SignOutEverywhere(w http.ResponseWriter, r *http.Request) error {
-	actor := Actor(r.Context())
-	if err := cmp.Or(a.SignOut(w, r), a.maySignOutEverywhere(actor)); err != nil {
-		return err
+// renewIfDue puts a renewed cookie in the response, if the request's session needs one.
+func (a *Auth) renewIfDue(w http.ResponseWriter, r *http.Request, id *identity) {
+	if id.cookie == nil || id.cookie.Session.IdleSeconds <= 0 {
+		return
 	}
-	if err := a.config.Revocations.RevokeActor(r.Context(), actor.ID(), actor.ID()); err != nil {
-		return err
+	now := a.config.Now()
+	if !renewalIsDue(id.cookie, now) {
+		return
 	}
-	a.emit(r, Event{Kind: EventRevoked, Actor: actor})
-	return nil
+	line, err := a.renewedLine(r, id, now)
+	if err != nil {
+		a.config.Logger.ErrorContext(r.Context(), "dsauth: cannot renew a session, so it will end at its idle limit", "error", err)
+		return
+	}
+	a.setCookie(w, r, line)
+	id.needsWrapper = true // whatever the handler sets, no cache may keep this response
 }
 
-func (a *Auth) maySignOutEverywhere(actor permissions.Actor) error {
-	if a.config.Revocations == nil {
-		return web.BadRequest("this app keeps no revocations, so it cannot sign out anywhere but here")
-	}
-	return a.requirePerson(actor, "sign out everywhere")
+// renewalIsDue reports whether a tenth of the idle limit has passed, and a new cookie would last longer.
+func renewalIsDue(c *actorcookie.Contents, now time.Time) bool {
+	tenthMilli := c.Session.IdleSeconds * 1000 / 10
+	renewed := *c
+	restartIdleLimit(&renewed, now)
+	return now.UnixMilli()-c.Session.RenewedMilli >= tenthMilli && renewed.LastSecond > c.LastSecond
 }
 
-func (a *Auth) clearCookie(w http.ResponseWriter, r *http.Request) {
-	setCookie(w, a.config.Cookie.cookie("", -1, web.IsHTTPS(r)).String())
+func (a *Auth) renewedLine(r *http.Request, id *identity, now time.Time) (string, error) {
+	c, err := a.readCookie(id.text) // with the cookie's own actor, and not the completed one
+	if err != nil {
+		return "", err
+	}
+	restartIdleLimit(c, now)
+	return a.cookieLine(r, c, now)
 }
 
-var errTooManyCookies = fmt.Errorf("cookie: past the limit of %d tried per request", maxCookiesTried)
-
-// readCookie returns the first valid cookie of our name, if there is one.
-// It splits the header itself, because net/http drops every cookie when there are very many.
-func (a *Auth) readCookie(r *http.Request) (c permissions.Credential, encrypted bool, err error) {
-	tried := 0
-	for _, line := range r.Header["Cookie"] {
-		for pair := range strings.SplitSeq(line, ";") {
-			name, value, _ := strings.Cut(pair, "=")
-			if textproto.TrimString(name) != a.config.Cookie.Name {
-				continue
-			}
-			if tried++; tried > maxCookiesTried {
-				a.emit(r, Event{Kind: EventRejected, Err: errTooManyCookies})
-				return permissions.Credential{}, false, nil
-			}
-			if value = textproto.TrimString(value); len(value) > 1 && value[0] == '"' && value[len(value)-1] == '"' {
-				value = value[1 : len(value)-1]
-			}
-			if c, err = a.verifyCookie(r, value); c.Actor != nil || err != nil {
-				return c, wire.IsEncrypted(value), err
-			}
-		}
+// Credential returns the token or cookie that the request's actor comes from, as it was before
+// [Config.CompleteActor]. For a session, ID, Issued and Expires are those of the whole session.
+// It returns false if the actor is anonymous or comes from an [Authenticator].
+func (a *Auth) Credential(r *http.Request) (permissions.Credential, bool) {
+	id := a.identity(r)
+	if id.text == "" {
+		return permissions.Credential{}, false
 	}
-	return permissions.Credential{}, false, nil
+	credential, err := a.credentialOf(id)
+	return credential, err == nil
 }
 
-// verifyCookie returns no actor for a bad cookie, and an error only if it cannot tell.
-func (a *Auth) verifyCookie(r *http.Request, value string) (permissions.Credential, error) {
-	c, why := a.cookies.Verify(value, a.config.Now())
-	if why == nil {
-		gone, err := a.revoked(r.Context(), c)
-		if err != nil {
-			return permissions.Credential{}, web.Failure(err)
-		}
-		if !gone {
-			return c, nil
-		}
-		why = errors.New("cookie: revoked")
+// credentialOf reads the request's token or cookie again, whether or not it has expired meanwhile.
+func (a *Auth) credentialOf(id *identity) (permissions.Credential, error) {
+	if id.cookie == nil {
+		return a.tokens.Verify(id.text, time.Time{}, a.checker.Settings().MaxTokenTTL)
 	}
-	a.emit(r, Event{Kind: EventRejected, Actor: c.Actor, Err: why})
-	return permissions.Credential{}, nil
+	c, err := a.readCookie(id.text)
+	if err != nil {
+		return permissions.Credential{}, err
+	}
+	credential := c.Credential()
+	credential.Actor = eventActor(c)
+	return credential, nil
 }

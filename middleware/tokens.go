@@ -35,6 +35,9 @@ func (a *Auth) mayCreateToken(actor permissions.Actor) error {
 }
 
 func (a *Auth) createToken(r *http.Request, actor permissions.Actor, ttl time.Duration, restrictions *permissions.Restrictions) (string, permissions.Credential, error) {
+	if err := a.refuseImpersonated(r, "make tokens"); err != nil {
+		return "", permissions.Credential{}, err
+	}
 	if most := a.checker.Settings().MaxTokenTTL; most > 0 {
 		ttl = min(cmp.Or(ttl, most), most)
 	}
@@ -60,11 +63,7 @@ func (a *Auth) createToken(r *http.Request, actor permissions.Actor, ttl time.Du
 // checkStillSignedIn withholds a token if the caller's cookie was revoked since the request began.
 // The token is dated after that revocation, and a slow body can make the gap as long as it likes.
 func (a *Auth) checkStillSignedIn(r *http.Request, token permissions.Credential) error {
-	caller := identityOf(r.Context())
-	if caller == nil || caller.credential.ID == "" {
-		return nil
-	}
-	gone, err := a.revoked(r.Context(), caller.credential)
+	gone, err := a.revokedSinceAdmitted(r.Context(), a.identity(r))
 	if err != nil || !gone {
 		return err
 	}

@@ -86,15 +86,25 @@ func (a *Auth) NextURL(r *http.Request) string {
 
 // loginRedirect returns where to send a denied request so that its user can sign in, or "".
 func (a *Auth) loginRedirect(r *http.Request) string {
-	if a.config.LoginURL == "" || r.Method != http.MethodGet || Actor(r.Context()) != nil || !web.IsBrowser(r) {
+	if a.config.LoginURL == "" || r.Method != http.MethodGet || a.actor(r) != nil || !web.IsBrowser(r) {
 		return ""
 	}
+	return a.loginURL(requestedURL(r))
+}
+
+// requestedURL returns the local URL that the browser asked for.
+func requestedURL(r *http.Request) string {
 	next := cmp.Or(r.RequestURI, r.URL.RequestURI()) // the first is from before any http.StripPrefix
 	if !isLocal(next) {
 		if next = r.URL.RequestURI(); !isLocal(next) {
 			next = "/"
 		}
 	}
+	return next
+}
+
+// loginURL returns the login page's URL with a local URL as its "next", or "" if that would loop.
+func (a *Auth) loginURL(next string) string {
 	next = underBase(next, a.config.BasePath)
 	login, err := url.Parse(a.config.LoginURL)
 	if nextPath, _, _ := strings.Cut(next, "?"); err != nil || login.Host == "" && login.EscapedPath() == nextPath {

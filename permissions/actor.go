@@ -62,5 +62,10 @@ type Credential struct {
 	Issued time.Time
 
 	// Expires is the last second in which it holds by its own word, or zero for never.
+	// For a session it is the end of its lifetime, though an idle limit may end it sooner.
 	Expires time.Time
+
+	// LastUsed is set only in lists of tokens and sessions, and is right to within an hour.
+	// It is zero if no use has been noted.
+	LastUsed time.Time
 }

@@ -14,6 +14,8 @@ type Host interface {
 	Access
 	SignIns
 	Tokens
+	Sessions
+	Impersonations
 }
 
 // Access answers questions about actors and what they may do.
@@ -23,6 +25,9 @@ type Access interface {
 
 	// VisibleActor returns as much of the caller as they may be shown.
 	VisibleActor(r *http.Request) permissions.Actor
+
+	// IsPerson reports whether the caller has an id, and is no token, tool or impersonated actor.
+	IsPerson(r *http.Request) bool
 
 	// Complete returns actor as it would be in a request of its own. An actor that the app
 	// rejects is a bad request.
@@ -56,4 +61,29 @@ type Tokens interface {
 	RecordsTokens() bool
 	ListTokens(r *http.Request) ([]permissions.Credential, error)
 	RevokeToken(r *http.Request, tokenID string) error
+}
+
+// Sessions lists and ends the caller's own sessions. It is used only under [Config.ListSessions].
+type Sessions interface {
+	// SessionID returns the id of the caller's current session, if they have one.
+	SessionID(r *http.Request) string
+
+	// ListSessions returns the sessions that may still be in use.
+	ListSessions(r *http.Request) ([]permissions.SessionRecord, error)
+
+	// EndSession ends one. If it is the caller's current one, that signs them out.
+	EndSession(w http.ResponseWriter, r *http.Request, sessionID string) error
+	EndOtherSessions(r *http.Request) error
+}
+
+// Impersonations lets the caller act as another. It is used only under [Config.Impersonation].
+type Impersonations interface {
+	// Impersonator returns the id of the real person behind the caller, or "" if they are themselves.
+	Impersonator(r *http.Request) string
+
+	// MayImpersonate returns nil, or the reason why the caller cannot start to impersonate anyone.
+	MayImpersonate(r *http.Request) error
+
+	StartImpersonating(w http.ResponseWriter, r *http.Request, targetID string) error
+	StopImpersonating(w http.ResponseWriter, r *http.Request) error
 }

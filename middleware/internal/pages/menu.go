@@ -23,6 +23,12 @@ func (s *Site) menu(r *http.Request, current string) []Link {
 	if s.host.MayCreateToken(r) == nil {
 		add("Tokens", "create-token")
 	}
+	if s.host.IsPerson(r) {
+		add("Sessions", "sessions")
+	}
+	if s.Has("impersonate") && s.host.MayImpersonate(r) == nil {
+		add("Impersonate", "impersonate")
+	}
 	if debugs, _ := s.may(r, permissions.DebugMenu); debugs { // a failed check only hides the links
 		add("Permissions", "permissions")
 		add("Allow blocks", "allow-debug")

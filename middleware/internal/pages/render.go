@@ -18,6 +18,7 @@ const jsonType = "application/json; charset=utf-8"
 // A Frame is what the layout is given. Apps know it as middleware.Page.
 type Frame struct {
 	Title    string
+	Banner   template.HTML
 	Body     template.HTML
 	Style    template.CSS
 	BasePath string
@@ -60,8 +61,14 @@ func (s *Site) render(w http.ResponseWriter, r *http.Request, status int, name, 
 		s.cannotRender(w, r, err)
 		return
 	}
-	err := s.theme.layout(&whole, Frame{
+	banner, err := s.Banner(r)
+	if err != nil {
+		s.cannotRender(w, r, err)
+		return
+	}
+	err = s.theme.layout(&whole, Frame{
 		Title:    title,
+		Banner:   banner,
 		Body:     template.HTML(body.String()), //nolint:gosec // html/template has escaped it
 		Style:    template.CSS(s.theme.style),  //nolint:gosec // it is the app's own
 		BasePath: s.config.BasePath,

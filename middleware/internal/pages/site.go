@@ -39,6 +39,9 @@ type Config struct {
 	// Routes lists the routes of the app's muxes.
 	Routes func() []Route
 
+	// ListSessions and Impersonation turn the pages of those features on.
+	ListSessions, Impersonation bool
+
 	// Off names the pages that the app has switched off. Their paths are the app's again.
 	Off []string
 }

@@ -30,5 +30,13 @@ var table = []page{
 	{name: "check", paths: []string{"check.json"}, methods: get, serve: (*Site).checkPage},
 	{name: "allow-debug", paths: []string{"allow-debug", "allow-debug.json"}, methods: getOrPost, serve: (*Site).allowDebugPage},
 	{name: "allowed", paths: []string{"allowed", "allowed.json"}, methods: get, serve: (*Site).allowedPage},
+	{
+		name: "sessions", paths: []string{"sessions", "sessions.json"}, methods: getOrPost, serve: (*Site).sessionsPage,
+		isOn: func(c *Config) bool { return c.ListSessions },
+	},
+	{
+		name: "impersonate", paths: []string{"impersonate"}, methods: getOrPost, serve: (*Site).impersonatePage,
+		isOn: func(c *Config) bool { return c.Impersonation },
+	},
 	{name: "style", paths: []string{"style.css"}, methods: get, serve: (*Site).stylePage},
 }

@@ -24,6 +24,7 @@ var (
 		"json":       jsonval.Indent,
 		"byQuestion": byQuestion,
 		"time":       func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 UTC") },
+		"minute":     func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") },
 	}).ParseFS(templateFiles, "templates/*.html"))
 )
 
