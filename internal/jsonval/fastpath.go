@@ -1,135 +1,132 @@
 package jsonval
 
 import (
-	"strconv"
 	"strings"
 	"unicode/utf8"
 )
 
-// plainMembers is the fast path for a payload as the kit and Datasette usually write it: with no
-// space between tokens, no escapes in strings, and no numbers but those that fit an int64.
-// It appends the members of the object in text. On anything else, valid or not, it reports false,
-// and standardMembers decides. FuzzFastPath holds the two to the same answers.
-func plainMembers(text string, members []member) ([]member, bool) {
-	r := plainReader{rest: text}
-	if !utf8.ValidString(text) || !r.take('{') {
-		return nil, false
-	}
-	for first := true; r.more(first, '}'); first = false {
-		key := r.key()
-		members = append(members, member{key, r.value(1)})
-	}
-	return members, !r.gaveUp && r.rest == ""
-}
+// This is the fast path, for a payload as the kit and Datasette usually write it: with no space
+// between tokens, no escapes in strings, and no numbers but whole ones of up to 18 digits.
+// On anything else, valid or not, it gives up, and encoding/json decides.
+// FuzzFastPath holds the two to the same answers.
+//
+// Each function cuts something off the front of a text, and returns the rest. To give up, it returns
+// an empty rest. No caller can go on from there, since a payload's last brace is still to come.
 
-// A plainReader cuts values off the front of a text. The strings that it returns are parts of
-// that text. Once it has given up, the rest is empty, and what it returns means nothing.
-type plainReader struct {
-	rest   string
-	gaveUp bool
-}
-
-func (r *plainReader) giveUp() { r.rest, r.gaveUp = "", true }
-
-// take skips c, if that comes next.
-func (r *plainReader) take(c byte) bool {
-	if r.rest == "" || r.rest[0] != c {
-		return false
-	}
-	r.rest = r.rest[1:]
-	return true
-}
-
-// expect skips c, which must come next.
-func (r *plainReader) expect(c byte) {
-	if !r.take(c) {
-		r.giveUp()
-	}
-}
-
-// more reports whether an object or a list has another item. It skips the comma or the end.
-func (r *plainReader) more(first bool, end byte) bool {
-	if r.take(end) {
-		return false
-	}
-	if !first {
-		r.expect(',')
-	}
-	return !r.gaveUp
-}
-
-// value reads the next value, which lies inside depth objects and lists.
-func (r *plainReader) value(depth int) Value {
-	switch {
-	case r.take('"'):
-		return Value{kind: textKind, text: r.text()}
-	case depth < MaxDepth && r.take('{'):
-		return Value{other: r.object(depth + 1)}
-	case depth < MaxDepth && r.take('['):
-		return Value{other: r.list(depth + 1)}
-	}
-	return r.word()
-}
-
-func (r *plainReader) object(depth int) map[string]any {
-	object := map[string]any{}
-	count := 0
-	for ; r.more(count == 0, '}'); count++ {
-		key := r.key()
-		object[key] = r.value(depth).Any()
-	}
-	if len(object) != count { // a key came twice
-		r.giveUp()
-	}
-	return object
-}
-
-func (r *plainReader) list(depth int) []any {
-	list := make([]any, 0, 2)
-	for r.more(len(list) == 0, ']') {
-		list = append(list, r.value(depth).Any())
-	}
-	return list
-}
-
-func (r *plainReader) key() string {
-	r.expect('"')
-	key := r.text()
-	r.expect(':')
-	return key
-}
-
-// text reads the rest of a string whose opening quote has been skipped.
-func (r *plainReader) text() string {
-	rest := r.rest
-	for i := 0; i < len(rest) && rest[i] >= ' ' && rest[i] != '\\'; i++ {
-		if rest[i] == '"' {
-			r.rest = rest[i+1:]
-			return rest[:i]
+// plainFields calls field with each member of the object in text, and reports whether it got to the end.
+func plainFields(text string, field func(key string, value Value)) bool {
+	for separator := byte('{'); startsWith(text, separator); separator = ',' {
+		key, rest := cutKey(text[1:])
+		value, rest := cutValue(rest, 1)
+		if rest != "}" && !startsWith(rest, ',') {
+			return false
+		}
+		field(key, value)
+		text = rest
+		if text == "}" {
+			return true
 		}
 	}
-	r.giveUp()
-	return ""
+	return false
 }
 
-// word reads true, false, null or an integer.
-func (r *plainReader) word() Value {
-	end := 0
-	for end < len(r.rest) && r.rest[end] != ',' && r.rest[end] != '}' && r.rest[end] != ']' {
-		end++
+func startsWith(text string, c byte) bool { return text != "" && text[0] == c }
+
+// cutValue cuts a value that lies inside depth objects and lists.
+func cutValue(text string, depth int) (value Value, rest string) {
+	switch {
+	case startsWith(text, '"'):
+		s, rest := cutString(text)
+		return Value{text: s, other: isString{}}, rest
+	case startsWith(text, '{') && depth < MaxDepth:
+		object, rest := cutObject(text, depth+1)
+		return Value{other: object}, rest
+	case startsWith(text, '[') && depth < MaxDepth:
+		list, rest := cutList(text, depth+1)
+		return Value{other: list}, rest
+	case strings.HasPrefix(text, "null"):
+		return Value{}, text[len("null"):]
+	case strings.HasPrefix(text, "true"):
+		return Value{other: true}, text[len("true"):]
+	case strings.HasPrefix(text, "false"):
+		return Value{other: false}, text[len("false"):]
 	}
-	word := r.rest[:end]
-	r.rest = r.rest[end:]
-	switch word {
-	case "null":
-		return Value{}
-	case "true", "false":
-		return Value{other: word == "true"}
+	digits, rest := cutDigits(text)
+	return Value{text: digits, other: isDigits{}}, rest
+}
+
+func cutObject(text string, depth int) (object map[string]any, rest string) {
+	object = map[string]any{}
+	if strings.HasPrefix(text, "{}") {
+		return object, text[len("{}"):]
 	}
-	n, err := strconv.ParseInt(word, 10, 64)
-	// ParseInt also takes a plus sign and leading zeros, which JSON does not.
-	if err != nil || word != "0" && strings.TrimPrefix(word, "-")[0] < '1' {
-		r.giveUp()
+	count := 0
+	for ; count == 0 || startsWith(text, ','); count++ {
+		key, rest := cutKey(text[1:])
+		value, rest := cutValue(rest, depth)
+		object[key] = value.Any()
+		text = rest
 	}
-	return Value{kind: integerKind, integer: n}
+	if hasDuplicates := len(object) < count; hasDuplicates || !startsWith(text, '}') {
+		return nil, ""
+	}
+	return object, text[1:]
+}
+
+func cutList(text string, depth int) (list []any, rest string) {
+	list = make([]any, 0, 2)
+	if strings.HasPrefix(text, "[]") {
+		return list, text[len("[]"):]
+	}
+	for len(list) == 0 || startsWith(text, ',') {
+		value, rest := cutValue(text[1:], depth)
+		list = append(list, value.Any())
+		text = rest
+	}
+	if !startsWith(text, ']') {
+		return nil, ""
+	}
+	return list, text[1:]
+}
+
+// cutKey cuts a string and the colon after it.
+func cutKey(text string) (key, rest string) {
+	key, rest = cutString(text)
+	if !startsWith(rest, ':') {
+		return "", ""
+	}
+	return key, rest[1:]
+}
+
+func cutString(text string) (s, rest string) {
+	if !startsWith(text, '"') {
+		return "", ""
+	}
+	ascii := true
+	for i := 1; i < len(text) && text[i] >= ' ' && text[i] != '\\'; i++ {
+		if text[i] == '"' {
+			if !ascii && !utf8.ValidString(text[1:i]) {
+				break
+			}
+			return text[1:i], text[i+1:]
+		}
+		if text[i] >= utf8.RuneSelf {
+			ascii = false
+		}
+	}
+	return "", ""
+}
+
+// maxDigits is how many digits always fit an int64.
+const maxDigits = 18
+
+func cutDigits(text string) (digits, rest string) {
+	n := 0
+	for n < len(text) && text[n] >= '0' && text[n] <= '9' {
+		n++
+	}
+	if leadingZero := n > 1 && text[0] == '0'; leadingZero || n == 0 || n > maxDigits {
+		return "", ""
+	}
+	return text[:n], text[n:]
 }

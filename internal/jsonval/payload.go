@@ -6,89 +6,78 @@ import (
 )
 
 // DecodeFields calls field with each member of the one object in data, which is the payload of a
-// credential whose signature has been checked. If that object repeats a key, field is called for
-// each, so the last one wins, as it does in Datasette. After an error, field has not been called.
+// credential whose signature has been checked.
+//
+// A later call for a key must replace an earlier one. That is how Datasette reads a payload that
+// repeats a key, and it lets the standard path start over where the fast path has given up.
+// After an error, what field was given must be thrown away.
 func DecodeFields(data []byte, field func(key string, value Value)) error {
-	var room [8]member // on the stack, and enough for the kit's own payloads
-	members, ok := plainMembers(string(data), room[:0])
-	if !ok {
-		var err error
-		if members, err = standardMembers(data); err != nil {
-			return err
-		}
+	if plainFields(string(data), field) {
+		return nil
 	}
-	for _, m := range members {
-		field(m.key, m.value)
-	}
-	return nil
+	return standardFields(data, field)
 }
 
-type member struct {
-	key   string
-	value Value
-}
-
-func standardMembers(data []byte) ([]member, error) {
+func standardFields(data []byte, field func(key string, value Value)) error {
 	d := newDecoder(data)
 	if first, _ := d.token(); first != json.Delim('{') {
-		return nil, errors.New("not a JSON object")
+		return errors.New("not a JSON object")
 	}
-	var members []member
 	err := d.eachMember(func(key string, _ int) error {
 		v, err := d.value(1)
-		members = append(members, member{key, valueOf(v)})
+		field(key, Value{other: v})
 		return err
 	})
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return members, d.finish()
+	return d.finish()
 }
 
-// A Value is one that was decoded, held so that a string or an integer costs no allocation.
+// A Value is one that was decoded. The fast path leaves a string or an integer in text,
+// where it costs no allocation, and puts a mark in other to say which it is.
 type Value struct {
-	kind    valueKind
-	text    string
-	integer int64
-	other   any
+	text  string
+	other any
 }
 
-// A valueKind says which field of a Value holds it.
-type valueKind uint8
-
-const (
-	otherKind valueKind = iota
-	textKind
-	integerKind
+type (
+	isString struct{}
+	isDigits struct{}
 )
 
-func valueOf(v any) Value {
-	switch v := v.(type) {
-	case string:
-		return Value{kind: textKind, text: v}
-	case int64:
-		return Value{kind: integerKind, integer: v}
+// Text returns the value if it is a string, and else "".
+func (v Value) Text() string {
+	if _, ok := v.other.(isString); ok {
+		return v.text
 	}
-	return Value{other: v}
+	s, _ := v.other.(string)
+	return s
 }
 
-// Text returns the value if it is a string, and else "".
-func (v Value) Text() string { return v.text }
-
 // Int returns the value if it is an int64.
-func (v Value) Int() (int64, bool) { return v.integer, v.kind == integerKind }
+func (v Value) Int() (n int64, ok bool) {
+	if _, ok := v.other.(isDigits); ok {
+		for _, digit := range []byte(v.text) {
+			n = 10*n + int64(digit-'0')
+		}
+		return n, true
+	}
+	n, ok = v.other.(int64)
+	return n, ok
+}
 
 // IsNull reports whether the value is null.
-func (v Value) IsNull() bool { return v.kind == otherKind && v.other == nil }
+func (v Value) IsNull() bool { return v.other == nil }
 
 // Any returns the value, whatever it is.
 func (v Value) Any() any {
-	switch v.kind {
-	case textKind:
+	switch v.other.(type) {
+	case isString:
 		return v.text
-	case integerKind:
-		return v.integer
-	default:
-		return v.other
+	case isDigits:
+		n, _ := v.Int()
+		return n
 	}
+	return v.other
 }
