@@ -71,14 +71,14 @@ func (a Author) IsUnhindered(ctx context.Context) (bool, error) {
 // Change runs plan, which authorizes the change and lists its edits, inside one transaction.
 // Nothing changes if it fails.
 func (a Author) Change(ctx context.Context, summary string, plan func(*Draft) error) error {
-	if err := a.checkCanChange(ctx); err != nil {
+	if err := a.CheckCanChange(ctx); err != nil {
 		return err
 	}
 	return a.ledger.journal.Commit(ctx, a.by, summary, func() ([]Edit, error) { return a.draft(plan) })
 }
 
-// checkCanChange refuses an author who may change nothing, whatever the rules say.
-func (a Author) checkCanChange(ctx context.Context) error {
+// CheckCanChange refuses an author who may change nothing, whatever the rules say.
+func (a Author) CheckCanChange(ctx context.Context) error {
 	_, actorIsImpersonated := a.actor[impersonation.ActorKey]
 	switch {
 	case actorIsImpersonated, a.by != "" && a.by == impersonation.Target(ctx):

@@ -59,6 +59,10 @@ func parse(name string, data []byte) *file {
 func (r *reader) level(at place, body entry) {
 	keys := [][]string{topKeys, databaseKeys, levelKeys}[min(at.depth, 2)]
 	for _, e := range r.entries(body) {
+		if at.depth == 0 && e.key == scopedRolesKey {
+			r.readScopedRoles(e)
+			continue
+		}
 		if !slices.Contains(keys, e.key) {
 			r.ignore(e)
 			continue
@@ -141,6 +145,7 @@ func looksLikeBlock(e entry) bool {
 
 // ignore passes over a key that has no meaning where it stands, unless it was meant to concern access.
 func (r *reader) ignore(e entry) {
+	r.noteStrayScopedRoles(e)
 	switch {
 	case slices.Contains(freeForm, e.key):
 	case slices.Contains(accessKeys, e.key):

@@ -15,6 +15,7 @@ type file struct {
 	actions     []permissions.Action
 	actionLines map[string]int
 	settings    permissions.Settings
+	scoped      scopedRoles
 	sqlDefault  permissions.Opinion // of execute-sql where there is no block
 	reload      func() (permissions.Rule, error)
 }

@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/permissions/grants"
 	"github.com/dsauth-go/dsauth/permissions/orgs"
 	"github.com/dsauth-go/dsauth/permissions/roles"
 )
@@ -110,6 +111,9 @@ func (s *Store) Close() error {
 
 // Roles returns the store's roles, users and tools.
 func (s *Store) Roles() *roles.Directory { return (*roles.Directory)(s.ledger) }
+
+// Grants returns the store's grants and invitations.
+func (s *Store) Grants() *grants.Directory { return (*grants.Directory)(s.ledger) }
 
 // Orgs returns the store's organizations, groups and sysadmins.
 func (s *Store) Orgs() *orgs.Directory { return (*orgs.Directory)(s.ledger) }

@@ -67,6 +67,7 @@ func testRestart(t *testing.T, newDatabase backend) {
 	first := start(t, location, Config{})
 	first.fill()
 	first.requireFilled()
+	first.fillGrants()
 	for _, kind := range ledger.Kinds() {
 		assert.Contains(t, first.exported(), fmt.Sprintf("%q", kind))
 	}

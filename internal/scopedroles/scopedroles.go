@@ -1,0 +1,26 @@
+// Package scopedroles carries the roles that a config file declares to the grants rule,
+// so that neither package imports the other.
+package scopedroles
+
+// A Source is a rule that declares roles. The grants rule looks for these among a checker's rules.
+type Source interface {
+	// ScopedRoles returns the roles, or the mistakes in their form. Only the grants rule calls it,
+	// so such a mistake stops nothing in an app that lacks that rule.
+	ScopedRoles() ([]Role, error)
+}
+
+// A Role is a role as it was written, not yet checked.
+type Role struct {
+	Name              Word
+	Can, Includes     []Word
+	Public, Essential bool
+
+	// Mistake returns the error for a mistake in this role, with where it was declared.
+	Mistake func(line int, message string) error
+}
+
+// A Word is the name of a role or an action, with its line if it is from a file.
+type Word struct {
+	Text string
+	Line int
+}

@@ -1,0 +1,109 @@
+package config
+
+import (
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/dsauth-go/dsauth/internal/scopedroles"
+)
+
+const scopedRolesKey = "scoped_roles"
+
+// scopedRoles is what a file declares for the grants rule. Its mistakes are kept apart from the
+// file's own, because an app without that rule may use the key for something else.
+type scopedRoles struct {
+	roles    []scopedroles.Role
+	mistakes problems
+}
+
+// ScopedRoles implements [scopedroles.Source].
+func (f *file) ScopedRoles() ([]scopedroles.Role, error) {
+	return f.scoped.roles, f.scoped.mistakes.err()
+}
+
+// forGrants runs read with a reader whose mistakes count only where the grants rule is installed.
+func (r *reader) forGrants(read func(*reader)) {
+	aside := *r
+	aside.file = &file{report: report{name: r.name}}
+	read(&aside)
+	r.scoped.roles = append(r.scoped.roles, aside.scoped.roles...)
+	r.scoped.mistakes = append(r.scoped.mistakes, aside.problems...)
+}
+
+// noteStrayScopedRoles looks at a key that is about to be ignored, in case it was meant as scoped_roles.
+func (r *reader) noteStrayScopedRoles(e entry) {
+	if len(e.key) < len(scopedRolesKey)-1 {
+		return // most keys are too short to be a near miss
+	}
+	r.forGrants(func(r *reader) {
+		if e.key == scopedRolesKey {
+			r.errorf(e.line, "%s has no effect on this level; move it to the top level", e.key)
+		} else {
+			r.misspelled(e, []string{scopedRolesKey})
+		}
+	})
+}
+
+func (r *reader) readScopedRoles(body entry) {
+	r.forGrants(func(r *reader) {
+		for _, declared := range r.entries(body) {
+			r.scoped.roles = append(r.scoped.roles, r.scopedRole(declared))
+		}
+	})
+}
+
+func (r *reader) scopedRole(declared entry) scopedroles.Role {
+	fields, fileName := []string{"can", "includes", "public", "essential"}, r.name
+	role := scopedroles.Role{
+		Name:    scopedroles.Word{Text: declared.key, Line: declared.line},
+		Mistake: func(line int, message string) error { return Problem{File: fileName, Line: line, Message: message} },
+	}
+	if slices.Contains(fields, declared.key) && declared.value.Kind != yaml.MappingNode {
+		r.errorf(declared.line, "%s is read as the name of a role; indent it below the role that it belongs to", declared.key)
+		return role
+	}
+	for _, e := range r.entries(declared) {
+		switch e.key {
+		case "can":
+			role.Can = r.words(e)
+		case "includes":
+			role.Includes = r.words(e)
+		case "public":
+			role.Public = r.boolean(e)
+		case "essential":
+			role.Essential = r.boolean(e)
+		default:
+			if !r.misspelled(e, fields) {
+				r.errorf(e.line, "unknown key %q; a role has %s", e.key, strings.Join(fields, ", "))
+			}
+		}
+	}
+	return role
+}
+
+// words reads a list of names, one name, or null for none.
+func (r *reader) words(e entry) []scopedroles.Word {
+	items := []*yaml.Node{e.value}
+	switch {
+	case isNull(e.value):
+		return nil
+	case e.value.Kind == yaml.SequenceNode:
+		if !r.spend(e.value) {
+			return nil
+		}
+		items = e.value.Content
+	}
+	var words []scopedroles.Word
+	for _, item := range items {
+		name := resolve(item)
+		isList := e.value.Kind == yaml.SequenceNode
+		if name.Kind != yaml.ScalarNode || isNull(name) || !isList && name.Style == 0 && strings.Contains(name.Value, ",") {
+			r.errorf(item.Line, "%s must be a list of names, such as [a, b]", e.key)
+			continue
+		}
+		words = append(words, scopedroles.Word{Text: name.Value, Line: item.Line})
+	}
+	return words
+}

@@ -1,0 +1,204 @@
+package grants
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"maps"
+	"time"
+
+	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/internal/refuse"
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+const defaultInvitationLife = 7 * 24 * time.Hour
+
+// An Invitation gives a role at a scope to the signed-in person who accepts it. It works once.
+type Invitation struct {
+	Role  string
+	Scope permissions.Resource
+
+	// For is the id of the only person who can accept. By default anyone with the link can.
+	For string
+
+	// Expires is when the link stops working. The default is seven days after it is made.
+	Expires time.Time
+
+	// GrantExpires is the expiry of the grant that accepting makes. The default is never.
+	GrantExpires time.Time
+
+	// ID names the invitation for [Manager.Withdraw], and cannot be used to accept it.
+	// By is the inviter's id, or empty for the operator. [Manager.Invite] sets both.
+	ID, By string
+}
+
+// grantTo returns the grant that accepting would make for the user with that id.
+func (i Invitation) grantTo(id string) Grant {
+	return Grant{Holder: User(id), Role: i.Role, Scope: i.Scope, Expires: i.GrantExpires}
+}
+
+// anyUser stands for whoever will accept. What an inviter needs is the same for every user.
+const anyUser = "anyone who accepts"
+
+func (i Invitation) checkNames() error { return i.grantTo(cmp.Or(i.For, anyUser)).checkNames() }
+
+func (i Invitation) describe() string {
+	text := fmt.Sprintf("%q to %q at %s", i.ID, i.Role, describeScope(i.Scope))
+	if i.For != "" {
+		text += fmt.Sprintf(" for %q", i.For)
+	}
+	return text
+}
+
+// Only a hash of the token is kept, and that is deleted with the invitation. So these cannot be told apart.
+var errNoInvitation = refuse.NotFoundf("this invitation has been used, has expired or was withdrawn")
+
+// Invite makes an invitation, which takes the right to give its role. It returns the secret token for
+// the link, /-/invitation?token=TOKEN, which the app sends. The token is not stored, and cannot be had again.
+func (m Manager) Invite(ctx context.Context, i Invitation) (token string, err error) {
+	if err := i.checkNames(); err != nil {
+		return "", err
+	}
+	token = rand.Text()
+	i.ID = hashOf(token)
+	var inviter permissions.Actor
+	if !m.author.IsOperator() {
+		inviter = permissions.Actor{"id": m.author.Actor()["id"]}
+	}
+	err = m.change(ctx, "make the invitation "+i.describe(), func(c change) error {
+		if _, err := c.checkGive(ctx, i.grantTo(anyUser)); err != nil {
+			return err
+		}
+		if err := ledger.CheckExpiry(i.Expires, c.now()); err != nil {
+			return err
+		}
+		if i.Expires.IsZero() {
+			i.Expires = c.now().Add(defaultInvitationLife)
+		}
+		i.Expires = sooner(i.Expires, i.GrantExpires)
+		return putInvitation(c.draft, i, inviter)
+	})
+	if err != nil {
+		return "", err
+	}
+	return token, nil
+}
+
+// Withdraw ends the invitation with that ID. It takes the right to give the invitation's role.
+func (m Manager) Withdraw(ctx context.Context, id string) error {
+	if len(id) != len(hashOf("")) {
+		return errNoInvitation
+	}
+	return m.change(ctx, fmt.Sprintf("withdraw the invitation %q", id), func(c change) error {
+		i, err := c.openInvitation(id, c.now())
+		if err != nil {
+			return err
+		}
+		c.draft.Delete(kindInvitation, id, "")
+		r := c.roles[i.Role]
+		if r == nil || c.author.IsOperator() {
+			return c.author.Need(ctx, ManageGrants, i.Scope...)
+		}
+		_, err = c.mayGiveUntil(ctx, r, i.Scope, true)
+		return err
+	})
+}
+
+func (b *book) openInvitation(id string, now time.Time) (*invitation, error) {
+	i := b.invitations[id]
+	if i == nil || hasExpired(i.Expires, now) {
+		return nil, errNoInvitation
+	}
+	return i, nil
+}
+
+// Invitation returns what a link's token invites to, and spends nothing.
+// If it has been used, has expired or was withdrawn, the error wraps [permissions.ErrNotFound].
+func (d *Directory) Invitation(token string) (Invitation, error) {
+	i, _, err := d.lookUp(token)
+	return i, err
+}
+
+func (d *Directory) lookUp(token string) (found Invitation, inviter permissions.Actor, err error) {
+	err = d.read(func(b *book) error {
+		i, err := b.openInvitation(hashOf(token), d.ledger().Now())
+		if err != nil {
+			return err
+		}
+		found, inviter = i.export(), maps.Clone(i.inviter)
+		return nil
+	})
+	return found, inviter, err
+}
+
+var errInviterLostRight = refuse.NotAuthorizedf("whoever made this invitation can no longer give its role")
+
+// Accept spends an invitation and gives its role to the Manager's actor, who must be a person and not a token.
+// Call it for a POST only, since mail programs open links by themselves.
+//
+// The inviter must still have the right to give the role. Only their id was stored, so pass the
+// app's middleware.Config.CompleteActor as complete, or nil if it has none.
+func (m Manager) Accept(ctx context.Context, token string, complete func(context.Context, permissions.Actor) (permissions.Actor, error)) error {
+	actor := m.author.Actor()
+	if _, isToken := actor["token"]; isToken || actor.ID() == "" {
+		return refuse.NotAuthorizedf("only a person who is signed in can accept an invitation")
+	}
+	found, inviter, err := m.directory.lookUp(token)
+	if err != nil {
+		return err
+	}
+	if found.For != "" && found.For != actor.ID() {
+		return refuse.NotAuthorizedf("this invitation is for someone else")
+	}
+	// The app's function may query its database, so it runs before the transaction.
+	giver, err := m.inviterAsAuthor(ctx, inviter, complete)
+	if err != nil {
+		return err
+	}
+	return m.change(ctx, "accept the invitation "+found.describe(), func(c change) error {
+		i, err := c.openInvitation(found.ID, c.now())
+		if err != nil {
+			return err
+		}
+		c.draft.Delete(kindInvitation, i.ID, "")
+		return c.giveInNameOf(ctx, giver, i.grantTo(actor.ID()))
+	})
+}
+
+// inviterAsAuthor returns the author whose rights an invitation rests on.
+func (m Manager) inviterAsAuthor(ctx context.Context, inviter permissions.Actor,
+	complete func(context.Context, permissions.Actor) (permissions.Actor, error),
+) (ledger.Author, error) {
+	if inviter == nil {
+		return m.directory.ledger().Operator(""), nil
+	}
+	if complete == nil {
+		return m.directory.ledger().As(m.checker, inviter), nil
+	}
+	completed, err := complete(ctx, inviter)
+	if errors.Is(err, permissions.ErrNotAuthorized) || err == nil && len(completed) == 0 {
+		return ledger.Author{}, errInviterLostRight
+	}
+	return m.directory.ledger().As(m.checker, completed), err
+}
+
+// giveInNameOf makes a grant by the rights of an inviter, in place of those of the change's author.
+func (c change) giveInNameOf(ctx context.Context, inviter ledger.Author, g Grant) error {
+	asInviter := change{c.draft, newAuthority(inviter, c.view)}
+	var r *role
+	err := checkUnrestricted(inviter)
+	if err == nil {
+		r, err = asInviter.checkGive(ctx, g)
+	}
+	// The one who accepts is not told what the inviter lacks, or which roles there are.
+	if errors.Is(err, permissions.ErrNotAuthorized) || errors.Is(err, permissions.ErrInvalid) {
+		return errInviterLostRight
+	}
+	if err != nil {
+		return err
+	}
+	return c.putUnlessHeld(g, r)
+}

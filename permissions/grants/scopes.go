@@ -1,0 +1,162 @@
+package grants
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/internal/refuse"
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+var (
+	errOperatorOnly = refuse.NotAuthorizedf("only the operator can claim, delete or move a scope")
+	errWholeSite    = refuse.Invalidf("the whole site cannot be deleted, moved or moved to; name a scope")
+)
+
+// Claim gives a new scope its first grant, as when a user creates a workspace and becomes its owner.
+// If the scope is in use, the error wraps [permissions.ErrExists]. It is in use if there is a grant or
+// an invitation at it or inside it, or a grant anywhere to one of its teams.
+//
+// Only the operator can claim, delete or move a scope. Check an action of your own first.
+func (m Manager) Claim(ctx context.Context, g Grant) error {
+	if !m.author.IsOperator() {
+		return errOperatorOnly
+	}
+	if err := g.checkNames(); err != nil {
+		return err
+	}
+	return m.change(ctx, "claim "+g.String(), func(c change) error {
+		if err := c.checkUnused(g.Scope, c.now()); err != nil {
+			return err
+		}
+		return c.give(ctx, g)
+	})
+}
+
+// DeleteScope removes the grants and invitations at a scope and inside it, and the grants anywhere to its teams.
+// So if its name is used again, nothing is inherited. A scope that has none of these is no error.
+func (m Manager) DeleteScope(ctx context.Context, scope permissions.Resource) error {
+	if err := m.checkMayReshape(scope); err != nil {
+		return err
+	}
+	return m.author.Change(ctx, "delete the scope "+describeScope(scope), func(d *ledger.Draft) error {
+		grants, invitations := bookKey.In(d.State).referringTo(scope)
+		for g := range grants {
+			d.Delete(kindGrant, g.key, "")
+		}
+		for _, i := range invitations {
+			d.Delete(kindInvitation, i.ID, "")
+		}
+		return nil
+	})
+}
+
+// MoveScope renames a scope in all that [Manager.DeleteScope] would remove. The target must not be in use,
+// as for [Manager.Claim].
+//
+// It keeps every grant, and changes no config file and no token. So when a project goes to another
+// tenant, delete its scope instead: the people whom the old tenant let in would come along.
+func (m Manager) MoveScope(ctx context.Context, from, to permissions.Resource) error {
+	if err := errors.Join(m.checkMayReshape(from), m.checkMayReshape(to)); err != nil {
+		return err
+	}
+	if isWithin(to, from) {
+		return refuse.Invalidf("a scope cannot be moved to itself, or inside itself")
+	}
+	summary := fmt.Sprintf("move the scope %s to %s", describeScope(from), describeScope(to))
+	return m.author.Change(ctx, summary, func(d *ledger.Draft) error {
+		b, now := bookKey.In(d.State), d.Ledger().Now()
+		if err := b.checkUnused(to, now); err != nil {
+			return err
+		}
+		return move{from, to}.plan(d, b, now)
+	})
+}
+
+func (m Manager) checkMayReshape(scope permissions.Resource) error {
+	switch {
+	case !m.author.IsOperator():
+		return errOperatorOnly
+	case len(scope) == 0:
+		return errWholeSite
+	}
+	return checkScope(scope)
+}
+
+// referringTo returns the grants and invitations at a scope or inside it, and the grants to its teams.
+func (b *book) referringTo(scope permissions.Resource) (grants map[*grant]bool, invitations []*invitation) {
+	grants = map[*grant]bool{}
+	for _, at := range b.site.find(scope).andInside() {
+		for g := range at.grants() {
+			grants[g] = true
+		}
+		for g := range at.ofTeams {
+			grants[g] = true
+		}
+		for i := range at.invitations {
+			invitations = append(invitations, i)
+		}
+	}
+	return grants, invitations
+}
+
+// checkUnused returns nil if nothing that has yet to expire refers to a scope.
+func (b *book) checkUnused(scope permissions.Resource, now time.Time) error {
+	grants, invitations := b.referringTo(scope)
+	inUse := slices.ContainsFunc(invitations, func(i *invitation) bool { return !hasExpired(i.Expires, now) })
+	for g := range grants {
+		inUse = inUse || !hasExpired(g.expires, now)
+	}
+	if inUse {
+		return refuse.Existsf("%s is in use: it has grants or invitations, or one of its teams has a grant", describeScope(scope))
+	}
+	return nil
+}
+
+// A move renames one scope, and those inside it.
+type move struct{ from, to permissions.Resource }
+
+func (m move) rename(scope permissions.Resource) permissions.Resource {
+	if !isWithin(scope, m.from) {
+		return scope
+	}
+	return slices.Concat(m.to, scope[len(m.from):])
+}
+
+func (m move) plan(d *ledger.Draft, b *book, now time.Time) error {
+	grants, invitations := b.referringTo(m.from)
+	// All deletions come first, because a grant's new key may be the old key of one that has expired.
+	for g := range grants {
+		d.Delete(kindGrant, g.key, "")
+	}
+	for g := range grants {
+		if hasExpired(g.expires, now) {
+			continue
+		}
+		moved := Grant{Holder: g.holder, Role: g.role, Scope: m.rename(g.at.scope), Expires: g.expires}
+		if g.holder.kind == aTeam {
+			moved.Holder = Team(g.holder.name, m.rename(g.team.scope)...)
+		}
+		if err := moved.checkNames(); err != nil {
+			return err
+		}
+		if err := putGrant(d, moved, g.essential); err != nil {
+			return err
+		}
+	}
+	for _, i := range invitations {
+		moved := i.export()
+		moved.Scope = m.rename(moved.Scope)
+		if err := moved.checkNames(); err != nil {
+			return err
+		}
+		if err := putInvitation(d, moved, i.inviter); err != nil {
+			return err
+		}
+	}
+	return nil
+}
