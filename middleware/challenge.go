@@ -17,7 +17,7 @@ const (
 )
 
 // challenge tells an API caller that was refused with status what is wrong with its token.
-func challenge(header http.Header, r *http.Request, status int, err error) {
+func (a *Auth) challenge(header http.Header, r *http.Request, status int, err error) {
 	hasToken := web.Bearer(r) != ""
 	switch {
 	case status == http.StatusUnauthorized && hasToken:
@@ -26,7 +26,7 @@ func challenge(header http.Header, r *http.Request, status int, err error) {
 		header.Set("WWW-Authenticate", challengeNoToken)
 	case status != http.StatusForbidden, !errors.Is(err, permissions.ErrNotAuthorized), errors.Is(err, errCrossOrigin):
 	case header.Get("WWW-Authenticate") != "": // the app has a challenge of its own
-	case Actor(r.Context()) == nil && !web.IsBrowser(r):
+	case a.actor(r) == nil && !web.IsBrowser(r):
 		header.Set("WWW-Authenticate", challengeNoToken)
 	case hasToken:
 		header.Set("WWW-Authenticate", challengeLacksScope)

@@ -39,6 +39,7 @@ type Config struct {
 
 	Permissions permissions.Config
 	Cookie      CookieConfig
+	Tokens      TokenConfig
 
 	// BasePath is where the app is served, as the browser sees it. The default is "/".
 	BasePath string
@@ -90,6 +91,10 @@ type Config struct {
 
 	// ErrorHandler replaces the kit's error pages and JSON errors.
 	ErrorHandler func(http.ResponseWriter, *http.Request, Refusal)
+
+	// DisablePages switches off pages under /-/ by name, such as "create-token" or "allow-debug",
+	// with their JSON forms. Their paths then go to the app.
+	DisablePages []string
 
 	// Style is CSS that is added to the pages' own.
 	Style string
@@ -148,7 +153,7 @@ func New(cfg Config) (*Auth, error) {
 	var err error
 	a.pages, err = a.newPages()
 	if err != nil {
-		return nil, fmt.Errorf("middleware: %w", err)
+		return nil, fmt.Errorf("middleware: Config.DisablePages: %w", err)
 	}
 	return a, nil
 }
@@ -202,6 +207,9 @@ func (a *Auth) configure(cfg *Config) error {
 	}
 	if _, ok := cfg.Revocations.(SessionRegistry); cfg.ListSessions && !ok {
 		return bad("ListSessions", errors.New("it needs Config.Revocations that can record sessions, such as a store"))
+	}
+	if err := a.checkTokenConfig(cfg.Tokens); err != nil {
+		return bad("Tokens", err)
 	}
 	return nil
 }

@@ -12,7 +12,7 @@ import (
 )
 
 // A pageHost is the pages.Host of an Auth. It is a type of its own so that its methods are not
-// part of this package's API. Those that concern tokens are in tokens.go.
+// part of this package's API. Those that concern tokens are in tokenhost.go.
 type pageHost struct{ auth *Auth }
 
 func (h pageHost) Actor(r *http.Request) permissions.Actor { return h.auth.actor(r) }

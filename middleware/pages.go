@@ -5,6 +5,7 @@ import (
 	"html/template"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/dsauth-go/dsauth/middleware/internal/pages"
@@ -80,6 +81,9 @@ func (a *Auth) newPages() (*pages.Site, error) {
 
 		ListSessions:  a.config.ListSessions,
 		Impersonation: a.config.Impersonation.isOn(),
+		Off:           a.config.DisablePages,
+		TokenAction:   a.config.Tokens.Action,
+		FormActions:   slices.Clone(a.config.Tokens.FormActions),
 		Routes:        a.routes.forPage,
 	})
 }

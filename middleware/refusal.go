@@ -1,6 +1,7 @@
 package middleware
 
 import (
+	"context"
 	"errors"
 	"net/http"
 
@@ -25,8 +26,10 @@ type Refusal struct {
 func (a *Auth) Error(w http.ResponseWriter, r *http.Request, err error) {
 	refused := Refusal(*web.StatusOf(err))
 	w.Header()["Cache-Control"] = []string{"no-store"}
-	challenge(w.Header(), r, refused.Status, err)
+	a.challenge(w.Header(), r, refused.Status, err)
 	switch {
+	case r.Context().Err() != nil && errors.Is(err, context.Canceled):
+		a.config.Logger.DebugContext(r.Context(), "dsauth: the request was cancelled", "error", err)
 	case refused.Status >= http.StatusInternalServerError:
 		a.config.Logger.ErrorContext(r.Context(), "dsauth: request failed", "error", err)
 	case refused.Status == http.StatusForbidden && errors.Is(err, permissions.ErrNotAuthorized):

@@ -30,10 +30,10 @@ func newRootToken() string {
 }
 
 // RootURL returns the link that signs in as root, once, given the server's origin such as
-// "http://127.0.0.1:8001". It returns "" if [permissions.Config.Root] is off or the link is spent.
+// "http://127.0.0.1:8001". It returns "" if [permissions.Config.Root] or the page is off, or the link is spent.
 func (a *Auth) RootURL(origin string) string {
 	token := a.rootToken.Load()
-	if token == nil {
+	if token == nil || !a.pages.Has("auth-token") {
 		return ""
 	}
 	return strings.TrimSuffix(origin, "/") + a.config.BasePath + "-/auth-token?token=" + *token

@@ -3,57 +3,172 @@ package middleware
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"net/http"
-	"slices"
+	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
+const maxTokenName = 100 // characters
+
 var errTokensOff = errors.New("signed tokens are switched off")
 
-// CreateToken returns a token for actor's id, as /-/create-token would: it is capped, recorded
-// and reported alike, and refused to an actor that is a token or a tool. It holds for ttl, or for
-// ever if that is zero. With nil restrictions it can do all that its owner can.
+// TokenConfig governs the making of tokens, on /-/create-token and in Go. By default anyone who
+// is signed in with an id can make one. It has no effect on tokens that have been made.
+type TokenConfig struct {
+	// Action is an action, with no resource, that a token's owner must be allowed when it is made.
+	Action string
+
+	// FreshSignIn, if above zero, requires the request to come from a session that was started within that time.
+	FreshSignIn time.Duration
+
+	// FormActions are the actions that the form offers and accepts as restrictions. The default is all.
+	FormActions []string
+}
+
+func (a *Auth) checkTokenConfig(cfg TokenConfig) error {
+	if cfg.FreshSignIn < 0 {
+		return fmt.Errorf("FreshSignIn cannot be %v", cfg.FreshSignIn)
+	}
+	for _, name := range cfg.FormActions {
+		if _, err := a.checker.Action(name); err != nil {
+			return fmt.Errorf("FormActions: %w", err)
+		}
+	}
+	if cfg.Action == "" {
+		return nil
+	}
+	action, err := a.checker.Action(cfg.Action)
+	if err != nil {
+		return fmt.Errorf("Action: %w", err)
+	}
+	if action.Depth > 0 {
+		return fmt.Errorf("Action: %s takes a resource, and making a token has none", action.Name)
+	}
+	return nil
+}
+
+// TokenOptions describe a token. The zero value is one with no name, expiry or restrictions.
+type TokenOptions struct {
+	// Name is shown in its owner's list, and has at most 100 characters. Only a [TokenRegistry] keeps it.
+	Name string
+
+	// Lifetime is how long it holds, or zero for ever. The setting MaxTokenTTL caps it.
+	Lifetime time.Duration
+
+	// Restrictions, unless nil, list all that it may do.
+	Restrictions *permissions.Restrictions
+}
+
+// IssueToken makes a token for actor's id, as /-/create-token does: it is capped, recorded and reported
+// alike, follows [Config.Tokens], and is refused to an actor that is a token or a tool. The Credential
+// has its id and expiry, and is what [Revocations] takes to revoke it.
+//
+// A restriction that could never apply, because its action is unknown or its resource too deep,
+// is an error for which [Auth.Error] answers 400.
 //
 // It is for the app to make sure that whoever makes the request may be given that token.
 // If their cookie has been revoked since the request began, they get none.
+func (a *Auth) IssueToken(r *http.Request, actor permissions.Actor, options TokenOptions) (string, permissions.Credential, error) {
+	if err := a.mayCreateToken(r, actor); err != nil {
+		return "", permissions.Credential{}, err
+	}
+	options.Name = strings.TrimSpace(options.Name)
+	if err := cmp.Or(checkTokenName(options.Name), a.checkRestrictions(options.Restrictions)); err != nil {
+		return "", permissions.Credential{}, invalidToken(err)
+	}
+	return a.createToken(r, actor, options)
+}
+
+// CreateToken is [Auth.IssueToken] for a token with no name, which holds for ttl, or for ever if that is zero.
+// It only logs an unknown action in restrictions, since another app that shares the secret may know it.
 func (a *Auth) CreateToken(r *http.Request, actor permissions.Actor, ttl time.Duration, restrictions *permissions.Restrictions) (string, error) {
-	if err := a.mayCreateToken(actor); err != nil {
+	if err := a.mayCreateToken(r, actor); err != nil {
 		return "", err
 	}
-	text, _, err := a.createToken(r, actor, ttl, restrictions)
+	if err := a.checkRestrictions(restrictions); err != nil {
+		// Datasette's restrictions stop at two segments, so a deeper one can only be meant for this kit.
+		if tooDeep, ok := errors.AsType[scopeTooDeep](err); ok && tooDeep.depth > 2 {
+			return "", invalidToken(err)
+		}
+		a.config.Logger.WarnContext(r.Context(), "dsauth: a new token has a restriction that permits nothing here", "error", err)
+	}
+	text, _, err := a.createToken(r, actor, TokenOptions{Lifetime: ttl, Restrictions: restrictions})
 	return text, err
 }
 
-func (a *Auth) mayCreateToken(actor permissions.Actor) error {
+// invalidToken is the 400 for a token that cannot be made as it was described.
+func invalidToken(why error) error {
+	return web.NewStatusError(http.StatusBadRequest, why.Error(), permissions.ErrInvalid)
+}
+
+func checkTokenName(name string) error {
+	if !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl) {
+		return errors.New("a token's name must be one line of text")
+	}
+	if utf8.RuneCountInString(name) > maxTokenName {
+		return fmt.Errorf("the token's name is past the limit of %d characters", maxTokenName)
+	}
+	return nil
+}
+
+// mayHaveTokens is all that it takes to list and revoke one's tokens.
+func (a *Auth) mayHaveTokens(r *http.Request, actor permissions.Actor) error {
+	if err := a.refuseImpersonated(r, "make tokens"); err != nil {
+		return err
+	}
 	if a.checker.Settings().DisableTokens {
 		return web.NewStatusError(http.StatusForbidden, errTokensOff.Error(), errTokensOff)
 	}
 	return a.requirePerson(actor, "make tokens")
 }
 
-func (a *Auth) createToken(r *http.Request, actor permissions.Actor, ttl time.Duration, restrictions *permissions.Restrictions) (string, permissions.Credential, error) {
-	if err := a.refuseImpersonated(r, "make tokens"); err != nil {
-		return "", permissions.Credential{}, err
+func (a *Auth) mayCreateToken(r *http.Request, actor permissions.Actor) error {
+	if err := a.mayHaveTokens(r, actor); err != nil {
+		return err
 	}
+	if action := a.config.Tokens.Action; action != "" {
+		if err := a.checker.Check(r.Context(), actor, action); err != nil {
+			return err
+		}
+	}
+	return a.requireFreshForTokens(r)
+}
+
+func (a *Auth) requireFreshForTokens(r *http.Request) error {
+	if a.config.Tokens.FreshSignIn == 0 {
+		return nil
+	}
+	return a.requireFresh(r, a.config.Tokens.FreshSignIn)
+}
+
+// createToken signs and records a token. Its callers have checked that it may be made.
+func (a *Auth) createToken(r *http.Request, actor permissions.Actor, options TokenOptions) (string, permissions.Credential, error) {
+	lifetime := options.Lifetime
 	if most := a.checker.Settings().MaxTokenTTL; most > 0 {
-		ttl = min(cmp.Or(ttl, most), most)
+		lifetime = min(cmp.Or(lifetime, most), most)
 	}
 	now := a.config.Now()
-	text, err := a.tokens.Create(actor["id"], now, ttl, restrictions)
+	text, err := a.tokens.Create(actor["id"], now, lifetime, options.Restrictions)
 	if err != nil {
-		return "", permissions.Credential{}, web.BadRequest("%v", err)
+		return "", permissions.Credential{}, invalidToken(err)
 	}
 	credential, err := a.tokens.Verify(text, now, 0)
-	if registry, ok := a.config.Revocations.(TokenRegistry); ok && err == nil {
-		err = registry.RecordToken(r.Context(), credential)
-	}
-	if err == nil {
-		err = a.checkStillSignedIn(r, credential)
-	}
 	if err != nil {
+		return "", permissions.Credential{}, err
+	}
+	credential.Name = options.Name
+	if registry, ok := a.config.Revocations.(TokenRegistry); ok {
+		if err := registry.RecordToken(r.Context(), credential); err != nil {
+			return "", permissions.Credential{}, err
+		}
+	}
+	if err := a.checkStillSignedIn(r, credential); err != nil {
 		return "", permissions.Credential{}, err
 	}
 	a.emit(r, Event{Kind: EventTokenCreated, Actor: credential.Actor})
@@ -68,46 +183,4 @@ func (a *Auth) checkStillSignedIn(r *http.Request, token permissions.Credential)
 		return err
 	}
 	return cmp.Or(a.config.Revocations.Revoke(r.Context(), token.Actor.ID(), token), deniedf("this sign-in was revoked"))
-}
-
-func (h pageHost) MayCreateToken(r *http.Request) error { return h.auth.mayCreateToken(h.Actor(r)) }
-
-func (h pageHost) CreateToken(r *http.Request, ttl time.Duration, restrictions *permissions.Restrictions) (string, permissions.Credential, error) {
-	if err := h.MayCreateToken(r); err != nil {
-		return "", permissions.Credential{}, err
-	}
-	return h.auth.createToken(r, h.Actor(r), ttl, restrictions)
-}
-
-func (h pageHost) RecordsTokens() bool {
-	_, ok := h.auth.config.Revocations.(TokenRegistry)
-	return ok
-}
-
-func (h pageHost) ListTokens(r *http.Request) ([]permissions.Credential, error) {
-	registry, ok := h.auth.config.Revocations.(TokenRegistry)
-	if !ok {
-		return nil, nil
-	}
-	own, err := registry.Tokens(r.Context(), h.Actor(r).ID())
-	if err != nil {
-		return nil, web.Failure(err)
-	}
-	return own, nil
-}
-
-func (h pageHost) RevokeToken(r *http.Request, tokenID string) error {
-	own, err := h.ListTokens(r)
-	if err != nil {
-		return err
-	}
-	i := slices.IndexFunc(own, func(c permissions.Credential) bool { return c.ID == tokenID })
-	if i < 0 {
-		return web.BadRequest("you have no such token; it may have expired, or been revoked already")
-	}
-	if err := h.auth.config.Revocations.Revoke(r.Context(), h.Actor(r).ID(), own[i]); err != nil {
-		return err
-	}
-	h.auth.emit(r, Event{Kind: EventRevoked, Actor: own[i].Actor})
-	return nil
 }

@@ -54,7 +54,7 @@ var importable = []string{
 	module + "/middleware", module + "/permissions", module + "/permissions/config", module + "/permissions/orgs",
 	module + "/permissions/roles", module + "/permissions/store",
 	"github.com/coreos/go-oidc/v3/oidc", "github.com/gin-gonic/gin", "github.com/go-chi/chi/v5", "github.com/labstack/echo/v5", "golang.org/x/oauth2",
-	"github.com/coder/websocket", "github.com/rs/cors",
+	"github.com/coder/websocket", "github.com/justinas/alice", "github.com/rs/cors",
 }
 
 func TestEveryGoSnippetCompiles(t *testing.T) {

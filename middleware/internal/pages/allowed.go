@@ -26,6 +26,10 @@ type allowedView struct {
 	Actions  []permissions.Action `json:"-"`
 	Problem  string               `json:"-"`
 	Unlisted bool                 `json:"-"`
+	Stopped  string               `json:"-"` // why the page lists nothing
+	Search   string               `json:"-"`
+	Parent   string               `json:"-"`
+	Child    string               `json:"-"`
 }
 
 type allowedItem struct {
@@ -38,6 +42,9 @@ func (s *Site) allowedPage(w http.ResponseWriter, r *http.Request) error {
 	v := allowedView{
 		Actions:  s.host.Checker().Actions(),
 		Action:   r.Form.Get("action"),
+		Search:   r.Form.Get("q"),
+		Parent:   r.Form.Get("parent"),
+		Child:    r.Form.Get("child"),
 		Items:    []allowedItem{},
 		Unlisted: s.config.Resources == nil,
 	}
@@ -54,25 +61,37 @@ func (s *Site) allowedPage(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
+// listAllowed searches, then filters, then pages, so the total counts only what the caller may see.
 func (s *Site) listAllowed(r *http.Request, v *allowedView) error {
 	action, err := s.formAction(r)
 	if err != nil {
 		return err
 	}
-	v.Page, err = strconv.Atoi(cmp.Or(r.Form.Get("page"), "1"))
-	if err != nil || v.Page < 1 {
-		return web.BadRequest("page must be a number from 1 up")
+	if v.Child != "" && v.Parent == "" {
+		return web.BadRequest("child needs a parent")
 	}
-	v.PageSize, err = strconv.Atoi(cmp.Or(r.Form.Get("page_size"), "50"))
-	if err != nil || v.PageSize < 1 || v.PageSize > maxPageSize {
-		return web.BadRequest("page_size must be a number from 1 to %d", maxPageSize)
+	v.Page, v.PageSize, err = readPaging(r.Form)
+	if err != nil {
+		return err
 	}
 	resources, err := s.resources(r, action)
 	if err != nil {
 		return err
 	}
+
+	search := newSearch(v.Search)
+	lister := s.newLister(r, s.host.Actor(r))
+	lister.unlimited = web.IsAPICaller(r) // a script could take a short list for a whole one
 	for _, resource := range resources {
-		allowed, err := s.mayListed(r, action.Name, resource)
+		item := newAllowedItem(resource)
+		if v.Parent != "" && item.Parent != v.Parent || v.Child != "" && item.Child != v.Child || !search.matches(resource) {
+			continue
+		}
+		allowed, err := lister.allows(action.Name, resource)
+		if errors.Is(err, errTooManyChecks) {
+			v.Stopped = err.Error()
+			return nil
+		}
 		if err != nil {
 			return err
 		}
@@ -80,57 +99,54 @@ func (s *Site) listAllowed(r *http.Request, v *allowedView) error {
 			continue
 		}
 		if onPage := v.Total/v.PageSize + 1; onPage == v.Page {
-			var names [2]string
-			copy(names[:], resource)
-			v.Items = append(v.Items, allowedItem{Parent: names[0], Child: names[1], Resource: resource})
+			v.Items = append(v.Items, item)
 		}
 		v.Total++
 	}
 
-	link := func(page int) string {
-		path := "allowed"
-		if web.IsAPICaller(r) {
-			path = "allowed.json"
-		}
-		query := url.Values{"action": {v.Action}, "page": {strconv.Itoa(page)}, "page_size": {strconv.Itoa(v.PageSize)}}
-		return s.url(path) + "?" + query.Encode()
-	}
 	if v.Page <= (v.Total-1)/v.PageSize {
-		v.NextURL = link(v.Page + 1)
+		v.NextURL = s.allowedURL(r, v, v.Page+1)
 	}
 	if v.Page > 1 {
-		v.PreviousURL = link(v.Page - 1)
+		v.PreviousURL = s.allowedURL(r, v, v.Page-1)
 	}
 	v.OK = true
 	return nil
 }
 
-// resources asks the app for an action's resources, and leaves out any of the wrong depth.
-func (s *Site) resources(r *http.Request, action permissions.Action) (fitting []permissions.Resource, err error) {
-	if action.Depth == 0 {
-		return []permissions.Resource{{}}, nil
-	}
-	if s.config.Resources == nil {
-		return nil, nil
-	}
-	all, err := s.config.Resources(r.Context(), action.Name)
-	if err != nil {
-		return nil, web.Failure(err)
-	}
-	for _, resource := range all {
-		if len(resource) == action.Depth || action.Depth == permissions.AnyDepth {
-			fitting = append(fitting, resource)
-		}
-	}
-	return fitting, nil
+func newAllowedItem(resource permissions.Resource) allowedItem {
+	var names [2]string
+	copy(names[:], resource)
+	return allowedItem{Parent: names[0], Child: names[1], Resource: resource}
 }
 
-// mayListed asks about a resource that the app has listed. One that has been deleted since
-// is left out, and does not fail the page.
-func (s *Site) mayListed(r *http.Request, action string, resource permissions.Resource) (bool, error) {
-	allowed, err := s.may(r, action, resource...)
-	if errors.Is(err, permissions.ErrNotFound) {
-		return false, nil
+// readPaging takes both Datasette's _page and _size, and their earlier names.
+func readPaging(form url.Values) (page, size int, err error) {
+	page, err = strconv.Atoi(cmp.Or(form.Get("_page"), form.Get("page"), "1"))
+	if err != nil || page < 1 {
+		return 0, 0, web.BadRequest("_page (or page) must be a number from 1 up")
 	}
-	return allowed, err
+	sizeText := cmp.Or(form.Get("_size"), form.Get("page_size"), "50")
+	if sizeText == "max" {
+		return page, maxPageSize, nil
+	}
+	size, err = strconv.Atoi(sizeText)
+	if err != nil || size < 1 || size > maxPageSize {
+		return 0, 0, web.BadRequest("_size (or page_size) must be a number from 1 to %d, or max", maxPageSize)
+	}
+	return page, size, nil
+}
+
+// allowedURL returns the link to another page of the same list.
+func (s *Site) allowedURL(r *http.Request, v *allowedView, page int) string {
+	query := url.Values{"action": {v.Action}, "page": {strconv.Itoa(page)}, "page_size": {strconv.Itoa(v.PageSize)}}
+	for name, value := range map[string]string{"q": v.Search, "parent": v.Parent, "child": v.Child} {
+		if value != "" {
+			query.Set(name, value)
+		}
+	}
+	if web.IsAPICaller(r) {
+		return s.url("allowed.json") + "?" + query.Encode()
+	}
+	return s.url("allowed") + "?" + query.Encode()
 }

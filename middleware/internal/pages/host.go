@@ -3,7 +3,6 @@ package pages
 import (
 	"context"
 	"net/http"
-	"time"
 
 	"github.com/dsauth-go/dsauth/permissions"
 )
@@ -52,10 +51,18 @@ type SignIns interface {
 
 // Tokens makes, lists and revokes the caller's own tokens.
 type Tokens interface {
-	// MayCreateToken returns nil, or the reason why the caller cannot have a token.
-	MayCreateToken(r *http.Request) error
+	// MayHaveTokens returns nil, or the reason why the caller can neither make, list nor revoke tokens.
+	MayHaveTokens(r *http.Request) error
 
-	CreateToken(r *http.Request, ttl time.Duration, restrictions *permissions.Restrictions) (string, permissions.Credential, error)
+	// RequireFreshForTokens returns an error if the caller must sign in again to make a token.
+	RequireFreshForTokens(r *http.Request) error
+
+	// TokenActor returns the actor that an unrestricted token of the caller's would be,
+	// or nil if the app would reject it.
+	TokenActor(r *http.Request) (permissions.Actor, error)
+
+	// IssueToken makes a token, after all the checks that the app has asked for.
+	IssueToken(r *http.Request, options TokenOptions) (string, permissions.Credential, error)
 
 	// RecordsTokens reports whether the app keeps a list of tokens, which the next two need.
 	RecordsTokens() bool

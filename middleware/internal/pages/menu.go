@@ -20,7 +20,7 @@ func (s *Site) menu(r *http.Request, current string) []Link {
 			menu = append(menu, Link{Label: label, URL: s.url(path), Current: path == current})
 		}
 	}
-	if s.host.MayCreateToken(r) == nil {
+	if s.offersTokens(r) {
 		add("Tokens", "create-token")
 	}
 	if s.host.IsPerson(r) {

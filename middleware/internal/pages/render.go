@@ -23,6 +23,7 @@ type Frame struct {
 	Style    template.CSS
 	BasePath string
 	Actor    permissions.Actor
+	ActorURL string // empty if that page is off
 	Menu     []Link
 }
 
@@ -73,6 +74,7 @@ func (s *Site) render(w http.ResponseWriter, r *http.Request, status int, name, 
 		Style:    template.CSS(s.theme.style),  //nolint:gosec // it is the app's own
 		BasePath: s.config.BasePath,
 		Actor:    s.host.Actor(r),
+		ActorURL: s.urlIfOn("actor"),
 		Menu:     s.menu(r, name),
 	})
 	if err != nil {

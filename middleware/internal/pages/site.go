@@ -36,6 +36,12 @@ type Config struct {
 	// Resources, if set, lists the app's resources that an action applies to.
 	Resources func(ctx context.Context, action string) ([]permissions.Resource, error)
 
+	// TokenAction, if set, is the action that making a token requires.
+	TokenAction string
+
+	// FormActions, if there are any, are the only actions that the token form offers.
+	FormActions []string
+
 	// Routes lists the routes of the app's muxes.
 	Routes func() []Route
 
@@ -111,6 +117,14 @@ func (s *Site) Serve(w http.ResponseWriter, r *http.Request, path string) error 
 
 // url returns the link to the page at path.
 func (s *Site) url(path string) string { return s.config.BasePath + "-/" + path }
+
+// urlIfOn is url for a page that the app may have switched off. It is then "".
+func (s *Site) urlIfOn(path string) string {
+	if !s.Has(path) {
+		return ""
+	}
+	return s.url(path)
+}
 
 // may asks whether to show something to the caller. It stays out of the recent checks,
 // which a list would flood.

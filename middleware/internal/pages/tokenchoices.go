@@ -2,31 +2,39 @@ package pages
 
 import (
 	"cmp"
-	"fmt"
+	"errors"
+	"maps"
 	"net/http"
+	"net/url"
 	"slices"
-	"strings"
 
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
-// maxChoices is how many resources the token form shows before it asks for a filter.
+// maxChoices is how many resources the token form shows before it asks for a search.
 const maxChoices = 2000
 
 // tokenChoices are the checkboxes of the token form.
 type tokenChoices struct {
-	All           choice
-	Unused        choice // the database actions for which the app lists no resource
-	Shown, Hidden int
+	All    choice
+	Unused choice // the database actions for which the app lists no resource
+
+	Stopped string // why not all resources were looked at
+
+	shown, hidden map[string]bool // the resources that were allowed, by resourceKey
 }
 
-// A choice is a place in the tree of resources, with a checkbox for each action that a token can
-// be given there. The top of the tree stands for everything.
+// Shown and Hidden count the resources that are on the form, and those past maxChoices.
+func (t *tokenChoices) Shown() int  { return len(t.shown) }
+func (t *tokenChoices) Hidden() int { return len(t.hidden) }
+
+// A choice is everything, or all that starts with some segments. It has a box for each action
+// that a token can list there.
 type choice struct {
-	Name     string
+	Name     string // the last of the segments
 	Boxes    []checkbox
 	Children []*choice
-	Open     bool // it has a tick, or was searched for
+	Open     bool // there is a tick or a search result in it
 
 	byName map[string]*choice
 }
@@ -52,80 +60,114 @@ var viewedBy = map[string]string{
 	permissions.DropTable:            permissions.ViewTable,
 }
 
-func (s *Site) tokenChoices(r *http.Request, filter string) (tokenChoices, error) {
-	var choices tokenChoices
-	answers := map[string]bool{} // six actions on a table all ask view-table, and a rule may be slow
-	for _, action := range s.host.Checker().Actions() {
+// tokenChoices offers the resources that match the search and that all viewers can see.
+func (s *Site) tokenChoices(r *http.Request, viewers []permissions.Actor, search search) (*tokenChoices, error) {
+	choices := &tokenChoices{shown: map[string]bool{}, hidden: map[string]bool{}}
+	lister := s.newLister(r, viewers...)
+	ticks := s.readTicks(r.Form)
+	for _, action := range s.offeredActions(ticks) {
 		resources, err := s.resources(r, action)
 		if err != nil {
-			return choices, err
+			return nil, err
 		}
+		top := &choices.All
 		if len(resources) == 0 && viewedBy[action.Name] != "" {
-			choices.Unused.offer(r, action, nil)
-		} else {
-			choices.All.offer(r, action, nil)
+			top = &choices.Unused
 		}
+		top.offer(action, nil)
+
 		for _, resource := range resources {
-			if len(resource) == 0 {
+			if len(resource) == 0 || !search.matches(resource) {
 				continue
 			}
-			viewing := cmp.Or(viewedBy[action.Name], action.Name)
-			question := fmt.Sprintf("%s %q", viewing, resource)
-			visible, asked := answers[question]
-			if !asked {
-				visible, err = s.mayListed(r, viewing, resource)
-				if err != nil {
-					return choices, err
-				}
-				answers[question] = visible
+			visible, err := lister.allows(cmp.Or(viewedBy[action.Name], action.Name), resource)
+			switch {
+			case errors.Is(err, errTooManyChecks):
+				choices.Stopped = err.Error()
+			case err != nil:
+				return nil, err
+			case visible:
+				choices.add(action, resource, search != "")
 			}
-			at := &choices.All
-			for depth := 1; visible && depth <= min(2, len(resource)); depth++ {
-				at = at.child(resource[depth-1])
-				at.offer(r, action, resource[:depth])
+		}
+
+		// Every tick is shown again, found or not. If the next post lost them all, its token would be unrestricted.
+		for _, segments := range ticks[action.Name] {
+			if len(segments) == 0 {
+				top.tick(action, nil)
+			} else {
+				choices.All.tick(action, segments)
 			}
 		}
 	}
-	choices.narrow(&choices.All, "", strings.ToLower(strings.TrimSpace(filter)))
 	return choices, nil
 }
 
-func (c *choice) child(name string) *choice {
-	if c.byName[name] == nil {
-		if c.byName == nil {
-			c.byName = map[string]*choice{}
+// readTicks returns what is ticked in a posted form: for each action, the segments of its boxes.
+func (s *Site) readTicks(form url.Values) map[string][]permissions.Resource {
+	ticks := map[string][]permissions.Resource{}
+	for _, field := range slices.Sorted(maps.Keys(form)) {
+		if action, segments, err := s.parseRestrictionField(field); err == nil {
+			ticks[action.Name] = append(ticks[action.Name], segments)
 		}
+	}
+	return ticks
+}
+
+func (s *Site) offeredActions(ticks map[string][]permissions.Resource) []permissions.Action {
+	return slices.DeleteFunc(s.host.Checker().Actions(), func(action permissions.Action) bool {
+		if len(s.config.FormActions) > 0 {
+			return !slices.Contains(s.config.FormActions, action.Name)
+		}
+		// The four ops that write stands for have boxes of their own.
+		return s.isWriteOp(action) && len(ticks[action.Name]) == 0
+	})
+}
+
+// add offers action on resource, and on each level above it.
+// Once the form is full, it adds boxes only to the levels that are there already.
+func (t *tokenChoices) add(action permissions.Action, resource permissions.Resource, unfold bool) {
+	key := resourceKey(resource)
+	fits := t.shown[key] || len(t.shown) < maxChoices
+	at := &t.All
+	for i, segment := range resource {
+		if !fits && at.byName[segment] == nil {
+			t.hidden[key] = true
+			return
+		}
+		at.Open = at.Open || unfold
+		at = at.child(segment)
+		at.offer(action, resource[:i+1])
+	}
+	t.shown[key] = true
+}
+
+// tick checks the box for action at segments below c, and unfolds the way to it.
+func (c *choice) tick(action permissions.Action, segments []string) {
+	c.Open = true
+	for _, segment := range segments {
+		c = c.child(segment)
+		c.Open = true
+	}
+	c.offer(action, segments).Checked = true
+}
+
+func (c *choice) child(name string) *choice {
+	if c.byName == nil {
+		c.byName = map[string]*choice{}
+	}
+	if c.byName[name] == nil {
 		c.byName[name] = &choice{Name: name}
 		c.Children = append(c.Children, c.byName[name])
 	}
 	return c.byName[name]
 }
 
-func (c *choice) offer(r *http.Request, action permissions.Action, segments []string) {
-	if len(c.Boxes) > 0 && c.Boxes[len(c.Boxes)-1].Action == action.Name {
-		return
+// offer returns the box for action, which it adds if need be.
+// Actions are offered one after another, so that box can only be the last.
+func (c *choice) offer(action permissions.Action, segments []string) *checkbox {
+	if len(c.Boxes) == 0 || c.Boxes[len(c.Boxes)-1].Action != action.Name {
+		c.Boxes = append(c.Boxes, checkbox{Field: restrictionField(action.Name, segments), Action: action.Name, Requires: action.Requires})
 	}
-	field := restrictionField(action.Name, segments...)
-	c.Boxes = append(c.Boxes, checkbox{field, action.Name, action.Requires, r.Form.Has(field)})
-	c.Open = c.Open || r.Form.Has(field)
-}
-
-// narrow drops the choices that do not match the filter, and those past maxChoices.
-// It keeps any that has a ticked box, or the next post of the form would lose that tick.
-func (t *tokenChoices) narrow(parent *choice, path, filter string) {
-	parent.Children = slices.DeleteFunc(parent.Children, func(c *choice) bool {
-		name := path + strings.ToLower(c.Name)
-		t.narrow(c, name+"/", filter)
-		c.Open = c.Open || slices.ContainsFunc(c.Children, func(inner *choice) bool { return inner.Open || filter != "" })
-		switch {
-		case c.Open || len(c.Children) > 0: // always kept
-		case !strings.Contains(name, filter):
-			return true
-		case t.Shown >= maxChoices:
-			t.Hidden++
-			return true
-		}
-		t.Shown++
-		return false
-	})
+	return &c.Boxes[len(c.Boxes)-1]
 }

@@ -13,76 +13,129 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/dsauth-go/dsauth/internal/ops"
 	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
-// A restriction's field is SCOPE:SEGMENT...:ACTION, where the scope says how many segments follow.
-var scopes = []string{"all", "database", "resource"}
-
 var expiryUnits = map[string]time.Duration{"minutes": time.Minute, "hours": time.Hour, "days": 24 * time.Hour}
+
+// plainFields are those of the form that are no restriction. The last is Datasette's.
+var plainFields = []string{"name", "expire_type", "expire_duration", "q", "csrftoken"}
 
 // readTokenForm refuses any field that it does not know. If it skipped a mistyped restriction,
 // the token could end up unrestricted.
-func (s *Site) readTokenForm(form url.Values) (ttl time.Duration, restrictions *permissions.Restrictions, err error) {
+func (s *Site) readTokenForm(form url.Values) (TokenOptions, error) {
+	options := TokenOptions{Name: form.Get("name")}
+	if form.Has("name") && !s.host.RecordsTokens() {
+		return options, web.BadRequest("this app keeps no list of tokens, so a token cannot have a name")
+	}
 	for _, field := range slices.Sorted(maps.Keys(form)) {
-		if slices.Contains([]string{"expire_type", "expire_duration", "q", "csrftoken"}, field) { // the last is Datasette's
+		if slices.Contains(plainFields, field) {
 			if len(form[field]) > 1 {
-				return 0, nil, web.BadRequest("%s is given twice", field)
+				return options, web.BadRequest("%s is given twice", field)
 			}
 			continue
 		}
-		restrictions = cmp.Or(restrictions, &permissions.Restrictions{})
-		if err := s.readRestriction(field, restrictions); err != nil {
-			return 0, nil, web.BadRequest("bad field %q: %v", field, err)
+		options.Restrictions = cmp.Or(options.Restrictions, &permissions.Restrictions{})
+		if err := s.addRestriction(options.Restrictions, field); err != nil {
+			return options, web.BadRequest("bad field %q: %v", field, err)
 		}
 	}
+	var err error
+	options.Lifetime, err = readLifetime(form)
+	return options, err
+}
 
+func readLifetime(form url.Values) (time.Duration, error) {
 	unitName, duration := form.Get("expire_type"), strings.TrimSpace(form.Get("expire_duration"))
 	if unitName == "" && duration == "" {
-		return 0, restrictions, nil
+		return 0, nil
 	}
 	unit, ok := expiryUnits[unitName]
 	if !ok {
-		return 0, nil, web.BadRequest("choose minutes, hours or days as expire_type, or leave the duration empty")
+		return 0, web.BadRequest("choose minutes, hours or days as expire_type, or leave the duration empty")
 	}
 	count, err := strconv.ParseInt(duration, 10, 64)
 	if most := int64(math.MaxInt64 / unit); err != nil || count < 1 || count > most {
-		return 0, nil, web.BadRequest("expire_duration must be a whole number of %s from 1 to %d", unitName, most)
+		return 0, web.BadRequest("expire_duration must be a whole number of %s from 1 to %d", unitName, most)
 	}
-	return time.Duration(count) * unit, restrictions, nil
+	return time.Duration(count) * unit, nil
 }
 
-func (s *Site) readRestriction(field string, into *permissions.Restrictions) error {
-	parts := strings.SplitN(field, ":", 5)
-	depth := slices.Index(scopes, parts[0])
-	if depth < 0 || len(parts) != depth+2 {
-		return errors.New("want all:ACTION, database:DB:ACTION or resource:DB:NAME:ACTION")
-	}
-	action, err := s.host.Checker().Action(parts[depth+1])
+func (s *Site) addRestriction(restrictions *permissions.Restrictions, field string) error {
+	action, segments, err := s.parseRestrictionField(field)
 	if err != nil {
 		return err
 	}
-	if action.Depth != permissions.AnyDepth && action.Depth < depth {
-		return fmt.Errorf("%s takes a resource of depth %d", action.Name, action.Depth)
+	listed := []string{cmp.Or(action.Abbr, action.Name)}
+	if s.isWriteOp(action) {
+		listed = ops.All
+	}
+	for _, name := range listed {
+		if err := restrictions.Add(name, segments...); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// isWriteOp reports whether action is the "write" of package roles. In a capability that stands for
+// all five ops, but a restriction lists each action by itself, and guards ask for the other four.
+func (s *Site) isWriteOp(action permissions.Action) bool {
+	return action.Name == ops.Write && !slices.ContainsFunc(ops.All, func(op string) bool {
+		declared, err := s.host.Checker().Action(op)
+		return err != nil || declared.Depth != permissions.AnyDepth
+	})
+}
+
+// fieldPrefix starts the name of a restriction's field, which is PREFIX:SEGMENT...:ACTION.
+func fieldPrefix(segments int) string {
+	switch segments {
+	case 0:
+		return "all"
+	case 1:
+		return "database"
+	}
+	return "resource"
+}
+
+// restrictionField names the checkbox for an action on all that starts with segments.
+func restrictionField(action string, segments []string) string {
+	field := fieldPrefix(len(segments))
+	for _, segment := range segments {
+		field += ":" + tildeEscapes.Replace(url.QueryEscape(segment))
+	}
+	return field + ":" + action
+}
+
+// parseRestrictionField undoes restrictionField, for an action that the form accepts.
+func (s *Site) parseRestrictionField(field string) (permissions.Action, permissions.Resource, error) {
+	depth := strings.Count(field, ":") - 1
+	if depth > permissions.MaxDepth {
+		return permissions.Action{}, nil, fmt.Errorf("the resource is past the limit of %d segments", permissions.MaxDepth)
+	}
+	parts := strings.Split(field, ":")
+	if depth < 0 || parts[0] != fieldPrefix(depth) {
+		return permissions.Action{}, nil, errors.New("want all:ACTION, database:DB:ACTION, or resource:DB:NAME:ACTION with any further names before the action")
+	}
+	action, err := s.host.Checker().Action(parts[depth+1])
+	switch {
+	case err != nil:
+		return action, nil, err
+	case len(s.config.FormActions) > 0 && !slices.Contains(s.config.FormActions, action.Name):
+		return action, nil, fmt.Errorf("this form does not offer %s", action.Name)
+	case action.Depth != permissions.AnyDepth && action.Depth < depth:
+		return action, nil, fmt.Errorf("%s takes a resource of depth %d", action.Name, action.Depth)
 	}
 	segments := parts[1 : depth+1]
 	for i, encoded := range segments {
 		segments[i], err = url.QueryUnescape(queryEscapes.Replace(encoded))
 		if err != nil || segments[i] == "" || !utf8.ValidString(segments[i]) {
-			return fmt.Errorf("%q is not a tilde-encoded name", encoded)
+			return action, nil, fmt.Errorf("%q is not a tilde-encoded name", encoded)
 		}
 	}
-	return into.Add(cmp.Or(action.Abbr, action.Name), segments...)
-}
-
-// restrictionField names the checkbox for an action on up to two segments.
-func restrictionField(action string, segments ...string) string {
-	field := scopes[len(segments)]
-	for _, segment := range segments {
-		field += ":" + tildeEscapes.Replace(url.QueryEscape(segment))
-	}
-	return field + ":" + action
+	return action, segments, nil
 }
 
 // tildeEscapes turns query escaping into Datasette's, which also escapes "." and "~". queryEscapes turns it back.

@@ -1,0 +1,111 @@
+package pages
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/dsauth-go/dsauth/middleware/internal/web"
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+// maxSingleChecks is how many resources a page checks one by one before it asks for a narrower search.
+const maxSingleChecks = 5000
+
+var errTooManyChecks = fmt.Errorf("more than %d would have to be checked one by one, so narrow the search", maxSingleChecks)
+
+// resources asks the app for an action's resources, and leaves out any of the wrong depth.
+func (s *Site) resources(r *http.Request, action permissions.Action) ([]permissions.Resource, error) {
+	if action.Depth == 0 {
+		return []permissions.Resource{{}}, nil
+	}
+	if s.config.Resources == nil {
+		return nil, nil
+	}
+	if err := r.Context().Err(); err != nil {
+		return nil, err
+	}
+	all, err := s.config.Resources(r.Context(), action.Name)
+	if err != nil {
+		return nil, web.Failure(err)
+	}
+	var fitting []permissions.Resource
+	for _, resource := range all {
+		if len(resource) == action.Depth || action.Depth == permissions.AnyDepth {
+			fitting = append(fitting, resource)
+		}
+	}
+	return fitting, nil
+}
+
+// A search is text to find, in any letter case, in a resource's segments joined by "/".
+type search string
+
+func newSearch(text string) search { return search(strings.ToLower(strings.TrimSpace(text))) }
+
+func (s search) matches(resource permissions.Resource) bool {
+	return s == "" || strings.Contains(strings.ToLower(strings.Join(resource, "/")), string(s))
+}
+
+// resourceKey differs for any two resources, whatever their segments hold.
+func resourceKey(resource permissions.Resource) string {
+	var key strings.Builder
+	for _, segment := range resource {
+		key.WriteString(strconv.Itoa(len(segment)) + ":" + segment)
+	}
+	return key.String()
+}
+
+// A lister decides, for one request, which of the app's resources to show.
+type lister struct {
+	ctx       context.Context
+	checker   *permissions.Checker
+	actors    []permissions.Actor // all of them must be allowed
+	unlimited bool                // maxSingleChecks does not apply
+
+	answers map[singleCheck]bool // six actions on a table all ask view-table, and a rule may be slow
+}
+
+type singleCheck struct{ action, resourceKey string }
+
+func (s *Site) newLister(r *http.Request, actors ...permissions.Actor) *lister {
+	return &lister{ctx: r.Context(), checker: s.host.Checker(), actors: slices.Clone(actors), answers: map[singleCheck]bool{}}
+}
+
+// allows reports whether the actors may perform action on resource. It fails once the client has left.
+func (l *lister) allows(action string, resource permissions.Resource) (bool, error) {
+	if err := l.ctx.Err(); err != nil {
+		return false, err
+	}
+	if l.unlimited {
+		return l.check(action, resource)
+	}
+	question := singleCheck{action, resourceKey(resource)}
+	if allowed, asked := l.answers[question]; asked {
+		return allowed, nil
+	}
+	if len(l.answers) >= maxSingleChecks {
+		return false, errTooManyChecks
+	}
+	allowed, err := l.check(action, resource)
+	l.answers[question] = allowed
+	return allowed, err
+}
+
+// check asks the rules about one resource. It stays out of the recent checks, which a list would flood.
+func (l *lister) check(action string, resource permissions.Resource) (bool, error) {
+	for _, actor := range l.actors {
+		why, err := l.checker.Explain(l.ctx, actor, action, resource...)
+		if errors.Is(err, permissions.ErrNotFound) {
+			return false, nil // it has been deleted since the app listed it
+		}
+		if err != nil || !why.Allowed {
+			return false, err
+		}
+	}
+	return true, nil
+}
