@@ -217,4 +217,6 @@ func TestMiddlewareLinksNoParserDriverOrCLI(t *testing.T) {
 	require.NoError(t, err)
 	require.Contains(t, string(out), "securecookie")
 	assert.NotRegexp(t, `yaml|sqlite|pgx|cobra|database/sql`, string(out))
+	assert.NotRegexp(t, `dsauth/permissions/|dsauth/internal/ledger`, string(out), "nor a rule or the ledger")
+	assert.NotContains(t, string(out), "go-json-experiment", "nor a module that promises to break")
 }

@@ -50,18 +50,25 @@ func (s *Site) explainForm(r *http.Request) (*checkBody, error) {
 
 	actor, shown := s.host.Actor(r), s.host.VisibleActor(r)
 	if text := r.Form.Get("actor"); strings.TrimSpace(text) != "" {
-		var typed permissions.Actor
-		if err := typed.UnmarshalJSON([]byte(text)); err != nil {
-			return nil, web.BadRequest("actor: %v", err)
-		}
-		actor, err = s.host.Complete(r.Context(), typed)
+		actor, shown, err = s.typedActor(r, text)
 		if err != nil {
 			return nil, err
 		}
-		shown = typed // not the completed actor, since what the app adds may be confidential
 	}
 	why, err := s.host.Checker().Explain(r.Context(), actor, action.Name, resource...)
 	return &checkBody{OK: true, Allowed: why.Allowed, Actor: shown, Explanation: why}, err
+}
+
+// typedActor returns an actor from the form twice: completed, to decide by, and as typed, to show.
+// What the app adds may be confidential, and it may add it in place, so the two share nothing.
+func (s *Site) typedActor(r *http.Request, text string) (completed, typed permissions.Actor, err error) {
+	for _, actor := range []*permissions.Actor{&completed, &typed} {
+		if err := actor.UnmarshalJSON([]byte(text)); err != nil {
+			return nil, nil, web.BadRequest("actor: %v", err)
+		}
+	}
+	completed, err = s.host.Complete(r.Context(), completed)
+	return completed, typed, err
 }
 
 func isLineBreak(r rune) bool { return r == '\n' || r == '\r' }
