@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/dsauth-go/dsauth/internal/impersonation"
 	"github.com/dsauth-go/dsauth/internal/percore"
 )
 
@@ -16,6 +17,9 @@ type Record struct {
 	Time      time.Time
 	Anonymous bool
 	ActorID   string
+
+	// ImpersonatorID is the real person's id, if the actor was impersonated.
+	ImpersonatorID string
 
 	// Explanation has no Step if a rule failed.
 	Explanation Explanation
@@ -44,10 +48,11 @@ type ring struct {
 }
 
 type slot struct {
-	after     time.Duration
-	anonymous bool
-	actorID   string
-	decision  decision
+	after          time.Duration
+	anonymous      bool
+	actorID        string
+	impersonatorID string
+	decision       decision
 }
 
 func newRecentChecks() *recentChecks { return &recentChecks{time.Now(), percore.New[ring]()} }
@@ -55,6 +60,7 @@ func newRecentChecks() *recentChecks { return &recentChecks{time.Now(), percore.
 // add records d. It trades d's memory for that of the record that drops out.
 func (c *recentChecks) add(actor Actor, d *decision) {
 	id, after := actor.ID(), time.Since(c.start)
+	impersonatorID := scalarOf(actor[impersonation.ActorKey]).idText()
 	r := c.rings.Local()
 	if !r.TryLock() {
 		r = c.rings.Next()
@@ -64,6 +70,7 @@ func (c *recentChecks) add(actor Actor, d *decision) {
 	r.count++
 	resource, answers := s.decision.resource, s.decision.answers
 	s.after, s.anonymous, s.actorID, s.decision = after, actor == nil, id, *d
+	s.impersonatorID = impersonatorID
 	d.resource, d.answers = resource, answers
 	r.Unlock()
 }
@@ -73,7 +80,10 @@ func (r *ring) appendTo(records []Record, start time.Time) []Record {
 	defer r.Unlock()
 	for i := r.count - 1; i >= max(0, r.count-recentCount); i-- {
 		s := &r.slots[i%recentCount]
-		records = append(records, Record{start.Add(s.after), s.anonymous, s.actorID, s.decision.explain()})
+		records = append(records, Record{
+			Time: start.Add(s.after), Anonymous: s.anonymous, ActorID: s.actorID, ImpersonatorID: s.impersonatorID,
+			Explanation: s.decision.explain(),
+		})
 	}
 	return records
 }
