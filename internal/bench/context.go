@@ -45,12 +45,12 @@ func configDecider(tables int) contender {
 	}
 	checker := must(permissions.New(permissions.Config{Rules: []permissions.Rule{must(config.Parse("bench.yaml", []byte(text.String())))}}))
 	questions := questionsFor(tables)
-	roleOf := map[string]string{}
+	roles := map[string]string{}
 	for _, q := range questions {
-		roleOf[q.id] = roleName(q.user / usersPerRole)
+		roles[q.id] = roleName(q.user / usersPerRole)
 	}
 	return decider(fmt.Sprintf("dsauth decision, config file of %d tables", tables), func(id, path string) func() bool {
-		actor, table := permissions.Actor{"id": id, "roles": []any{roleOf[id]}}, strings.Split(path, "/")[1]
+		actor, table := permissions.Actor{"id": id, "roles": []any{roles[id]}}, strings.Split(path, "/")[1]
 		return func() bool { return allowed(checker.Check(ctx, actor, permissions.ViewTable, "docs", table)) }
 	}, questions)
 }
@@ -79,7 +79,7 @@ func secureCookieIntoMap() contender {
 func compressedCookie(s session) string {
 	var packed bytes.Buffer
 	z := zlib.NewWriter(&packed)
-	check(json.NewEncoder(z).Encode(map[string]any{"a": s.actor(), "e": baseconv.Base62.Encode(s.Expires)}))
+	must(z.Write(must(json.Marshal(map[string]any{"a": s.actor(), "e": baseconv.Base62.Encode(s.Expires)}))))
 	check(z.Close())
 	payload := "." + base64.RawURLEncoding.EncodeToString(packed.Bytes())
 	key := sha1.Sum([]byte("actorsigner" + secret))

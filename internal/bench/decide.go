@@ -77,12 +77,15 @@ func allowed(err error) bool {
 	return err == nil
 }
 
-func ourDecider(name string, roleCount int, questions []question) contender {
-	checker := must(permissions.New(ourRoles(roleCount)))
-	return decider(name, func(id, path string) func() bool {
+func ourEngine(checker *permissions.Checker) engine {
+	return func(id, path string) func() bool {
 		actor, resource := permissions.Actor{"id": id}, strings.Split(path, "/")
 		return func() bool { return allowed(checker.Check(ctx, actor, roles.Read, resource...)) }
-	}, questions)
+	}
+}
+
+func ourDecider(name string, roleCount int, questions []question) contender {
+	return decider(name, ourEngine(must(permissions.New(ourRoles(roleCount)))), questions)
 }
 
 func deciders(roleCount int) []contender {

@@ -48,26 +48,27 @@ func casbinEngine(e casbin.IEnforcer, roleCount int) engine {
 	}
 }
 
+func cedarUID(kind cedar.EntityType, id string) cedar.EntityUID {
+	return cedar.NewEntityUID(kind, cedar.String(id))
+}
+
 // cedarEngine has a policy for each role, with all of it in the scope, and the hierarchy in entities.
 func cedarEngine(roleCount int) engine {
 	var text strings.Builder
 	entities := cedar.EntityMap{}
-	uid := func(kind cedar.EntityType, id string) cedar.EntityUID {
-		return cedar.NewEntityUID(kind, cedar.String(id))
-	}
 	add := func(child, parent cedar.EntityUID) {
 		entities[child] = cedar.Entity{UID: child, Parents: cedar.NewEntityUIDSet(parent)}
 	}
 	for n := range roleCount {
 		fmt.Fprintf(&text, "permit(principal in Role::%q, action == Action::\"read\", resource in Topic::%q);\n", roleName(n), topicPath(n))
-		add(uid("Message", messagePath(n)), uid("Topic", topicPath(n)))
+		add(cedarUID("Message", messagePath(n)), cedarUID("Topic", topicPath(n)))
 		for u := range usersPerRole {
-			add(uid("User", userID(n*usersPerRole+u)), uid("Role", roleName(n)))
+			add(cedarUID("User", userID(n*usersPerRole+u)), cedarUID("Role", roleName(n)))
 		}
 	}
 	policies := must(cedar.NewPolicySetFromBytes("roles.cedar", []byte(text.String())))
 	return func(id, path string) func() bool {
-		request := cedar.Request{Principal: uid("User", id), Action: uid("Action", "read"), Resource: uid("Message", path)}
+		request := cedar.Request{Principal: cedarUID("User", id), Action: cedarUID("Action", "read"), Resource: cedarUID("Message", path)}
 		return func() bool {
 			decision, _ := cedar.Authorize(policies, entities, request)
 			return decision == cedar.Allow

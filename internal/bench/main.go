@@ -61,25 +61,38 @@ func main() {
 	check(table.Flush())
 }
 
-// runAll measures each kind of work in turn. large is the number of roles, or tables, of the largest.
+// runAll measures each kind of work in turn. large is the number of roles, tables or grants of the
+// largest, and there are a tenth as many tenants.
 func runAll(s schedule, large int) (results []result, context []timing) {
 	versus := func(key string, target float64, contenders ...contender) {
 		timings := s.measure(contenders)
 		results = append(results, result{key, target, timings[0], timings[1:]})
 	}
-	versus("verify_cookie", 3, cookieVerifiers()...)
-	versus("verify_token", 3, tokenVerifiers()...)
-	versus("decide_10", 5, deciders(10)...)
-	versus("decide_100", 30, deciders(100)...)
+	versus("verify_cookie", 3.3, cookieVerifiers()...)
+	versus("verify_token", 3.3, tokenVerifiers()...)
+	versus("decide_10", 9, deciders(10)...)
+	versus("decide_100", 45, deciders(100)...)
 	versus("decide_10000", 30, deciders(large)...)
-	versus("request", 6, requestHandlers(100)...)
+	versus("request", 7, requestHandlers(100)...)
 	versus("flatness", 0.67, ourDecider("dsauth", large, questionsFor(10)), ourDecider("dsauth at 10 roles", 10, questionsFor(10)))
 
-	guarded, unguarded, stop := loopbackServers(100)
-	versus("http_share", 0.85, guarded, unguarded)
+	guarded, unguarded, headersOnly, stop := loopbackServers(100)
+	servers := s.measure([]contender{guarded, unguarded, headersOnly})
 	stop()
+	results = append(results, result{"http_share", 0.85, servers[0], servers[1:2]})
+	limit := servers[2]
+	limit.name += fmt.Sprintf(" (http_share %.2f)", servers[1].nanos/limit.nanos)
 
-	return results, s.measure(contextContenders(large))
+	tenants := large / 10
+	engines, stop := tenantDeciders(tenants)
+	versus("grants", 15, engines...)
+	stop()
+	versus("grants_flatness", 0.5, grantsFlatness(large)...)
+	versus("roles_flatness", 0.5, rolesFlatness(large)...)
+
+	stored, stop := storedRequester(tenants)
+	defer stop()
+	return results, append(s.measure(append(contextContenders(large), stored)), limit)
 }
 
 func check(err error) {

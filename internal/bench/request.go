@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"context"
 	"io"
+	"maps"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -53,11 +54,13 @@ func requester(name string, h http.Handler, questions []question, cookieOf func(
 	}}
 }
 
+func writeActorID(w http.ResponseWriter, r *http.Request) {
+	must(io.WriteString(w, middleware.Actor(r.Context()).ID()))
+}
+
 func ourHandler(roleCount int) http.Handler {
 	auth := must(middleware.New(middleware.Config{Secret: secret, Permissions: ourRoles(roleCount)}))
-	return auth.Handler(auth.RequirePath("/", nil)(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		must(io.WriteString(w, middleware.Actor(r.Context()).ID()))
-	})))
+	return auth.Handler(auth.RequirePath("/", nil)(http.HandlerFunc(writeActorID)))
 }
 
 func ourCookies() func(session) string {
@@ -98,12 +101,14 @@ func requestHandlers(roleCount int) []contender {
 
 const connections = 8
 
-// loopbackServers sends the same allowed requests to a guarded server and a bare one.
+// loopbackServers sends the same allowed requests to a guarded server, to a bare one, and to one that
+// adds the guarded one's headers and does nothing else.
 // The client writes prepared bytes, so that its own cost hides little of the difference.
-func loopbackServers(roleCount int) (guarded, unguarded contender, stop func()) {
+func loopbackServers(roleCount int) (guarded, unguarded, headersOnly contender, stop func()) {
 	var prepared [][]byte
 	questions := questionsFor(roleCount)
-	for i, r := range requestsFor(questions, ourCookies()) {
+	requests := requestsFor(questions, ourCookies())
+	for i, r := range requests {
 		if questions[i].allowed {
 			var wire bytes.Buffer
 			check(r.Write(&wire))
@@ -130,9 +135,23 @@ func loopbackServers(roleCount int) (guarded, unguarded contender, stop func()) 
 		}}
 	}
 	bare := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { must(io.WriteString(w, "user123")) })
-	return client("dsauth", ourHandler(roleCount)), client("unguarded", bare), func() {
+	ours := ourHandler(roleCount)
+	guarded = client("dsauth", ours)
+	unguarded = client("unguarded", bare)
+	headersOnly = client("a server that only sends the same extra headers", withHeadersOf(ours, requests[0], bare))
+	return guarded, unguarded, headersOnly, func() {
 		for _, server := range servers {
 			server.Close()
 		}
 	}
+}
+
+// withHeadersOf adds to each response of next the headers that model sets in its answer to r.
+func withHeadersOf(model http.Handler, r *http.Request, next http.Handler) http.Handler {
+	answer := &sink{header: http.Header{}}
+	model.ServeHTTP(answer, r)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		maps.Copy(w.Header(), answer.header)
+		next.ServeHTTP(w, r)
+	})
 }
