@@ -1,14 +1,15 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
-	_ "embed"
 	"html/template"
 	"net/http"
 	"net/url"
 	"path"
 	"strings"
+	_ "embed"
 
 	"github.com/justinas/alice"
 
@@ -36,10 +37,12 @@ type app struct {
 	pages     *template.Template
 	base      string
 	demoLogin bool
+	session   middleware.Session
 }
 
 func newApp(ctx context.Context, o options, loopback bool) (a *app, err error) {
 	a = &app{base: strings.TrimSuffix(path.Clean("/"+o.basePath), "/") + "/", demoLogin: loopback}
+	a.session = middleware.Session{Lifetime: cmp.Or(o.lifetime, defaultLifetime), Idle: o.idle}
 	policy, err := config.Parse("policy.yaml", embeddedPolicy)
 	if o.config != "" {
 		policy, err = config.Load(o.config)
@@ -71,11 +74,13 @@ func newApp(ctx context.Context, o options, loopback bool) (a *app, err error) {
 		Caching:    middleware.AlwaysNoStore, // so that Back shows nothing after a logout
 		Permissions: permissions.Config{
 			Root:     o.root,
+			Actions:  ownActions(policy),
 			Rules:    []permissions.Rule{policy, a.store.Roles(), a.orgRule},
 			Settings: permissions.Settings{DefaultDeny: o.defaultDeny},
 		},
 		CompleteActor: a.store.Roles().CompleteActor, // lets `allow: {roles: staff}` see the store's roles
 		Revocations:   a.store,
+		Impersonation: middleware.Impersonation{Action: impersonate},
 		Resources:     a.resources,
 	}
 	if a.demoLogin {
@@ -87,6 +92,21 @@ func newApp(ctx context.Context, o options, loopback bool) (a *app, err error) {
 	a.pages = template.Must(template.New("").Funcs(a.auth.TemplateFuncs()).
 		Funcs(template.FuncMap{"segment": url.PathEscape}).Parse(pagesHTML))
 	return a, a.addDemoData(ctx, o.store == "")
+}
+
+// impersonate is the action that lets someone act as another user.
+const impersonate = "impersonate"
+
+// ownActions declares impersonate for a policy that does not, such as a file of Datasette's.
+func ownActions(policy permissions.Rule) []permissions.Action {
+	if file, ok := policy.(permissions.Declarer); ok {
+		for _, action := range file.Declare().Actions {
+			if action.Name == impersonate {
+				return nil
+			}
+		}
+	}
+	return []permissions.Action{{Name: impersonate}}
 }
 
 func (a *app) close() {

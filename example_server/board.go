@@ -6,7 +6,9 @@ import (
 
 	"github.com/justinas/alice"
 
+	"github.com/dsauth-go/dsauth/middleware"
 	"github.com/dsauth-go/dsauth/permissions"
+	"github.com/dsauth-go/dsauth/permissions/roles"
 )
 
 // One path guard covers the whole board, routed or not, and the roles in demo.go decide.
@@ -21,9 +23,12 @@ func (a *app) boardRoutes(mux *http.ServeMux) {
 	board.Handle("GET "+a.base+"board/topics/{topic}", a.handle(a.topic))
 	board.Handle("POST "+a.base+"board/topics/{topic}", a.handle(a.topic))
 	board.Handle("DELETE "+a.base+"board/topics/{topic}/{id}", a.handle(a.removeMessage))
-	board.Handle("POST "+a.base+"board/removals/{topic}/{id}", a.handle(a.removeMessage)) // a form cannot send DELETE
 
 	mux.Handle(a.base+"board/", alice.New(a.auth.RequirePath(a.base+"board/", nil)).Then(board))
+
+	// A form cannot send DELETE. The path guard would take its POST for "create", so this route names the op.
+	mayDelete := a.auth.Require(roles.Delete, middleware.Segments("topics"), middleware.PathValues("topic", "id"))
+	mux.Handle("POST "+a.base+"board/removals/{topic}/{id}", mayDelete(a.handle(a.removeMessage)))
 }
 
 func (a *app) topic(w http.ResponseWriter, r *http.Request) error {

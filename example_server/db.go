@@ -16,7 +16,8 @@ func openDB(location string) (*sql.DB, error) {
 		return sql.Open("pgx", location)
 	}
 	if location != "" {
-		return sql.Open("sqlite", "file:"+url.PathEscape(location))
+		// With these, other processes and the store's own polling can share the file.
+		return sql.Open("sqlite", "file:"+url.PathEscape(location)+"?_pragma=busy_timeout(5000)&_pragma=journal_mode(WAL)")
 	}
 	db, err := sql.Open("sqlite", ":memory:")
 	if err == nil {

@@ -13,7 +13,7 @@ import (
 )
 
 var demoUsers = map[string]string{
-	"ann": "Staff, moderator of the board, and admin of acme",
+	"ann": "Staff who may impersonate, moderator of the board, and admin of acme",
 	"bo":  "Member of the board and of acme",
 	"cy":  "Guest on the board, and in no organization",
 }
@@ -28,7 +28,9 @@ func (a *app) login(w http.ResponseWriter, r *http.Request) error {
 	if demoUsers[id] == "" {
 		return fmt.Errorf("%w id: there is no such demo user", permissions.ErrInvalid)
 	}
-	if err := a.auth.SignIn(w, r, permissions.Actor{"id": id}, 24*time.Hour); err != nil {
+	session := a.session
+	session.EndsWithBrowser = r.FormValue("remember") == "0"
+	if err := a.auth.StartSession(w, r, permissions.Actor{"id": id}, session); err != nil {
 		return err
 	}
 	http.Redirect(w, r, a.auth.NextURL(r), http.StatusSeeOther) //nolint:gosec // NextURL stays on this site
@@ -59,9 +61,7 @@ func (a *app) addDemoData(ctx context.Context, fillStore bool) error {
 		board.CreateRole(ctx, "staff"),
 		board.CreateRole(ctx, "guest", read),
 		board.CreateRole(ctx, "member", read, roles.Capability{ID: "post", Op: roles.Create, Path: "topics/general"}),
-		board.CreateRole(ctx, "moderator", read,
-			roles.Capability{ID: "topics", Op: roles.Write, Path: "topics/{...}"},
-			roles.Capability{ID: "remove", Op: roles.Create, Path: "removals/{any}/{any}"}),
+		board.CreateRole(ctx, "moderator", read, roles.Capability{ID: "topics", Op: roles.Write, Path: "topics/{...}"}),
 		board.AddTool(ctx, "alert-bot", roles.Capability{ID: "alert", Op: roles.Create, Path: "topics/alerts"}),
 		board.Assign(ctx, "ann", "staff", forever),
 		board.Assign(ctx, "ann", "moderator", forever),

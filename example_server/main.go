@@ -19,10 +19,13 @@ import (
 	"time"
 )
 
+const defaultLifetime = 24 * time.Hour
+
 type options struct {
 	host, secret, config, store, basePath string
 	port                                  int
 	oldSecrets                            []string
+	lifetime, idle                        time.Duration
 	root, defaultDeny, encryptCookies     bool
 }
 
@@ -41,6 +44,8 @@ func main() {
 		return nil
 	})
 	flag.BoolVar(&o.encryptCookies, "encrypt-cookies", false, "hide the actor from the browser")
+	flag.DurationVar(&o.lifetime, "lifetime", defaultLifetime, "how long a session lasts")
+	flag.DurationVar(&o.idle, "idle", 0, "end a session after this long without a request (default: never)")
 	flag.BoolVar(&o.root, "root", false, "print a link that signs in as root, once")
 	flag.StringVar(&o.config, "config", "", "a datasette.yaml in place of the embedded policy; SIGHUP reloads it")
 	flag.BoolVar(&o.defaultDeny, "default-deny", false, "deny whatever no rule allows")
@@ -48,8 +53,15 @@ func main() {
 	flag.StringVar(&o.basePath, "base-path", "/", "serve under this path, such as /app/")
 	flag.Parse()
 
-	err := errors.New("this command takes flags only; see --help")
-	if flag.NArg() == 0 {
+	var err error
+	switch {
+	case flag.NArg() > 0:
+		err = errors.New("this command takes flags only; see --help")
+	case o.lifetime <= 0:
+		err = errors.New("--lifetime must be above zero")
+	case o.idle < 0:
+		err = errors.New("--idle cannot be negative")
+	default:
 		err = serve(o)
 	}
 	if err != nil {

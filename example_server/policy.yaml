@@ -1,8 +1,11 @@
 # Who may do what with the tables. docs/config.md describes the format.
 settings:
   default_allow_sql: false
+actions:
+  impersonate: {}                     # takes no resource
 permissions:
   debug-menu: {id: root}
+  impersonate: {id: [root, ann]}
 databases:
   docs:
     tables:
