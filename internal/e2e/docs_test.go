@@ -52,7 +52,7 @@ const module = "github.com/dsauth-go/dsauth"
 var importable = []string{
 	"context", "crypto/rand", "database/sql", "errors", "fmt", "html/template", "net/http", "net/http/httptest", "net/url", "time",
 	module + "/middleware", module + "/permissions", module + "/permissions/config", module + "/permissions/orgs",
-	module + "/permissions/roles", module + "/permissions/store",
+	module + "/permissions/grants", module + "/permissions/roles", module + "/permissions/store",
 	"github.com/coreos/go-oidc/v3/oidc", "github.com/gin-gonic/gin", "github.com/go-chi/chi/v5", "github.com/labstack/echo/v5", "golang.org/x/oauth2",
 	"github.com/coder/websocket", "github.com/justinas/alice", "github.com/rs/cors",
 }

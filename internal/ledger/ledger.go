@@ -63,14 +63,33 @@ func New(now func() time.Time, journal Journal) *Ledger {
 type memoryJournal struct {
 	ledger *Ledger
 	writer sync.Mutex
+	pruned time.Time
 }
 
 func (j *memoryJournal) Commit(_ context.Context, _, _ string, plan func() ([]Edit, error)) error {
 	j.writer.Lock()
 	defer j.writer.Unlock()
+	if err := j.prune(); err != nil {
+		return err
+	}
 	edits, err := plan()
 	if err != nil {
 		return err
+	}
+	return j.ledger.Apply(edits)
+}
+
+// prune deletes what has expired, at most once a minute. Only a change can make memory grow,
+// so doing it before one needs no goroutine. The caller is the writer, so the state holds still.
+func (j *memoryJournal) prune() error {
+	now := j.ledger.Now()
+	if now.Sub(j.pruned) < time.Minute {
+		return nil
+	}
+	j.pruned = now
+	var edits []Edit
+	for _, e := range j.ledger.memory.state.Expired(now) {
+		edits = append(edits, Edit{Entry: e, Delete: true})
 	}
 	return j.ledger.Apply(edits)
 }

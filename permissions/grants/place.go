@@ -45,7 +45,7 @@ func (p *place) nearest(resource permissions.Resource) *place {
 func (p *place) findOrMake(scope permissions.Resource) *place {
 	for i, segment := range scope {
 		if p.inside[segment] == nil {
-			put(&p.inside, segment, &place{scope: scope[: i+1 : i+1], parent: p})
+			put(&p.inside, segment, &place{scope: slices.Clone(scope[:i+1]), parent: p})
 		}
 		p = p.inside[segment]
 	}
