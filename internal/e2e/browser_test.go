@@ -172,31 +172,34 @@ func TestMemberSeesAPrivateDatasetThatAnOutsiderCannot(t *testing.T) {
 	assert.Equal(t, 403, b.open(s.url+"catalog/mill/datasets/yields"))
 }
 
-// With SCREENSHOTS set to a folder, this test also saves a picture of each page there.
+// look checks that the page is styled and labelled, and fits a phone.
+// With SCREENSHOTS set to a folder, it also saves pictures of it there.
+func (b browser) look(name string) {
+	t := b.t
+	for scheme, width := range map[string]int64{"light": 1000, "dark": 360} {
+		b.do(chromedp.EmulateViewport(width, 500))
+		_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
+			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
+		})
+		require.NoError(t, err)
+		assert.Equal(t, map[string]string{"light": "rgb(245, 246, 248)", "dark": "rgb(17, 20, 27)"}[scheme],
+			eval[string](b, "getComputedStyle(document.body).backgroundColor"), name)
+		assert.LessOrEqual(t, eval[int64](b, "document.documentElement.scrollWidth"), width, name)
+		if folder := os.Getenv("SCREENSHOTS"); folder != "" {
+			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
+			require.NoError(t, err)
+			require.NoError(t, os.WriteFile(filepath.Join(folder, name+"-"+scheme+".png"), picture, 0o600))
+		}
+	}
+	assert.Zero(t, eval[int](b, `[...document.querySelectorAll("input:not([type=hidden]), select, textarea")].filter(e => !e.labels.length).length`), name)
+}
+
 func TestEveryPageIsStyledLabelledAndFitsAPhone(t *testing.T) {
 	s, b := startServer(t), newBrowser(t)
 	b.open(s.rootLink)
-	look := func(name string) {
-		for scheme, width := range map[string]int64{"light": 1000, "dark": 360} {
-			b.do(chromedp.EmulateViewport(width, 500))
-			_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
-				Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
-			})
-			require.NoError(t, err)
-			assert.Equal(t, map[string]string{"light": "rgb(245, 246, 248)", "dark": "rgb(17, 20, 27)"}[scheme],
-				eval[string](b, "getComputedStyle(document.body).backgroundColor"), name)
-			assert.LessOrEqual(t, eval[int64](b, "document.documentElement.scrollWidth"), width, name)
-			if folder := os.Getenv("SCREENSHOTS"); folder != "" {
-				picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
-				require.NoError(t, err)
-				require.NoError(t, os.WriteFile(filepath.Join(folder, name+"-"+scheme+".png"), picture, 0o600))
-			}
-		}
-		assert.Zero(t, eval[int](b, `[...document.querySelectorAll("input:not([type=hidden]), select, textarea")].filter(e => !e.labels.length).length`), name)
-	}
 	b.open(s.url + "-/create-token")
 	b.load(click(`[name="all:view-table"]`), click("#create"))
-	look("new-token")
+	b.look("new-token")
 	require.Equal(t, 403, status(t, "POST", s.url+"data/docs/reports", b.text("#token")))
 	for _, page := range [][2]string{
 		{"permissions", `-/permissions?action=view-table&parent=docs&child=reports&actor={"id": "cy", "roles": ["Staff"]}`},
@@ -206,6 +209,6 @@ func TestEveryPageIsStyledLabelledAndFitsAPhone(t *testing.T) {
 		{"catalog", "catalog/"}, {"organization", "catalog/acme"}, {"dataset", "catalog/acme/datasets/recipes"},
 	} {
 		b.open(s.url + page[1])
-		look(page[0])
+		b.look(page[0])
 	}
 }
