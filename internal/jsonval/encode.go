@@ -23,9 +23,10 @@ import (
 //   - a MarshalJSON or MarshalText method is called whatever its receiver;
 //   - a time.Duration, and a struct with nothing but unexported fields, are errors.
 func Encode(v any) ([]byte, error) {
+	if s, ok := v.(string); ok && needsNoEscape(s) { // as the message of most denials
+		return []byte(`"` + s + `"`), nil
+	}
 	var e encoder
-	e.leaves = json.NewEncoder(&e.out)
-	e.leaves.SetEscapeHTML(false)
 	if err := e.value(reflect.ValueOf(v), 0); err != nil {
 		return nil, err
 	}
@@ -35,10 +36,7 @@ func Encode(v any) ([]byte, error) {
 // maxEncodeDepth stops a value that contains itself.
 const maxEncodeDepth = 1000
 
-type encoder struct {
-	out    bytes.Buffer
-	leaves *json.Encoder // writes to out
-}
+type encoder struct{ out bytes.Buffer }
 
 func (e *encoder) value(v reflect.Value, depth int) error {
 	if depth > maxEncodeDepth {
@@ -90,7 +88,9 @@ func isNil(v reflect.Value) bool {
 
 // leaf has encoding/json write v.
 func (e *encoder) leaf(v any) error {
-	if err := e.leaves.Encode(v); err != nil {
+	standard := json.NewEncoder(&e.out)
+	standard.SetEscapeHTML(false)
+	if err := standard.Encode(v); err != nil {
 		return err
 	}
 	e.out.Truncate(e.out.Len() - len("\n"))
@@ -98,10 +98,18 @@ func (e *encoder) leaf(v any) error {
 }
 
 func (e *encoder) text(s string) error {
+	if needsNoEscape(s) {
+		e.out.WriteString(`"` + s + `"`)
+		return nil
+	}
 	if !utf8.ValidString(s) {
 		return errors.New("invalid UTF-8 in a string")
 	}
 	return e.leaf(s)
+}
+
+func needsNoEscape(s string) bool {
+	return !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' })
 }
 
 // marshaler writes what m makes of itself, if that can be read back.

@@ -12,6 +12,7 @@ package jsonval
 import (
 	"bytes"
 	"encoding/json"
+	"unicode/utf8"
 )
 
 // Indent returns v as JSON for people to read.
@@ -25,11 +26,47 @@ func Indent(v any) (string, error) {
 	return out.String(), err
 }
 
-// Normalize returns what v would be after a trip through JSON.
+// Normalize returns what v would be after a trip through JSON. The result shares no memory that can change.
 func Normalize(v any) (any, error) {
+	if copied, ok := copyDecoded(v, 0); ok {
+		return copied, nil
+	}
 	data, err := Encode(v)
 	if err != nil {
 		return nil, err
 	}
+	if isString := data[0] == '"'; isString && !bytes.ContainsRune(data, '\\') { // as an id of the app's own type
+		return string(data[1 : len(data)-1]), nil
+	}
 	return Decode(data)
+}
+
+// copyDecoded copies v if the trip would not change it, as with the restrictions of a token.
+func copyDecoded(v any, depth int) (copied any, ok bool) {
+	switch typed := v.(type) {
+	case nil, bool, int64:
+		return v, true
+	case string:
+		return v, utf8.ValidString(typed)
+	case []any:
+		list := make([]any, len(typed))
+		ok = typed != nil && depth < MaxDepth
+		for i := 0; ok && i < len(typed); i++ {
+			list[i], ok = copyDecoded(typed[i], depth+1)
+		}
+		return list, ok
+	case map[string]any:
+		if typed == nil || depth == MaxDepth {
+			return nil, false
+		}
+		object := make(map[string]any, len(typed))
+		for key, value := range typed {
+			object[key], ok = copyDecoded(value, depth+1)
+			if !ok || !utf8.ValidString(key) {
+				return nil, false
+			}
+		}
+		return object, true
+	}
+	return nil, false
 }

@@ -129,3 +129,48 @@ func TestDecodeIntoSaysWhatItWantedAndWhere(t *testing.T) {
 	assert.ErrorContains(t, jsonval.DecodeInto([]byte(`{}`), &label{}), "no exported fields")
 	assert.ErrorContains(t, jsonval.DecodeInto([]byte(`{"by":""}`), &struct{ *stamp }{}), "not exported")
 }
+
+func TestNormalizeIsATripThroughJSONEvenWhereItTakesNone(t *testing.T) {
+	type name string
+	within := func(levels int, wrap func(any) any) (v any) {
+		for range levels {
+			v = wrap(v)
+		}
+		return v
+	}
+	list := func(v any) any { return []any{v} }
+	object := func(v any) any { return map[string]any{"a": v} }
+	for _, v := range []any{
+		nil, true, int64(7), 7, 7.0, "ann", "\xff", name("zoë"), name(`a"\b`), name("\n"), name("\xff"),
+		[]any(nil), []any{}, []any{"\xff", "a"}, map[string]any(nil), map[string]any{}, map[string]any{"\xff": nil}, map[string]any{"n": 7},
+		within(jsonval.MaxDepth, list), within(jsonval.MaxDepth+1, list), within(jsonval.MaxDepth, object), within(jsonval.MaxDepth+1, object),
+	} {
+		var want any
+		data, wantErr := jsonval.Encode(v)
+		if wantErr == nil {
+			want, wantErr = jsonval.Decode(data)
+		}
+		got, err := jsonval.Normalize(v)
+		assert.Equal(t, wantErr, err)
+		assert.Equal(t, want, got)
+	}
+}
+
+func TestNormalizeMakesADeepCopy(t *testing.T) {
+	list := []any{"vi"}
+	object := map[string]any{"a": list}
+	got, err := jsonval.Normalize(object)
+	require.NoError(t, err)
+	list[0], object["d"] = "ir", nil
+	assert.Equal(t, map[string]any{"a": []any{"vi"}}, got)
+}
+
+func TestEveryCharacterComesBackTheSame(t *testing.T) {
+	for r := range rune(0x100) {
+		data, err := jsonval.Encode(string(r))
+		require.NoError(t, err)
+		var got string
+		require.NoError(t, json.Unmarshal(data, &got))
+		assert.Equal(t, string(r), got)
+	}
+}
