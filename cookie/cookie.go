@@ -8,8 +8,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/gorilla/securecookie"
-
 	"github.com/dsauth-go/dsauth/internal/actorcookie"
 	"github.com/dsauth-go/dsauth/internal/wire"
 	"github.com/dsauth-go/dsauth/permissions"
@@ -23,12 +21,11 @@ type Codec actorcookie.Codec
 
 // NewCodec returns a Codec that signs with signer, and still accepts what older signers made.
 func NewCodec(signer *Signer, older ...*Signer) *Codec {
-	var signers, encrypters []securecookie.Codec
-	for _, s := range append([]*Signer{signer}, older...) {
-		signers = append(signers, s)
-		encrypters = append(encrypters, s.encrypter)
+	secrets := wire.Secrets{(*wire.Secret)(signer)}
+	for _, s := range older {
+		secrets = append(secrets, (*wire.Secret)(s))
 	}
-	return (*Codec)(actorcookie.NewCodec(signers, encrypters))
+	return (*Codec)(actorcookie.NewCodec(secrets))
 }
 
 // Create returns a signed value that holds for ttl from now, or for ever if ttl is zero.

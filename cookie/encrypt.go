@@ -29,3 +29,13 @@ type encrypter struct {
 
 func (e encrypter) Encode(name string, value any) (string, error) { return e.encode(name, value) }
 func (e encrypter) Decode(name, value string, dst any) error      { return e.decode(name, value, dst) }
+
+// serializer writes JSON within the limits of a credential, and hands it back unread.
+type serializer struct{}
+
+func (serializer) Serialize(src any) ([]byte, error) { return wire.Marshal(src) }
+
+func (serializer) Deserialize(json []byte, dst any) error {
+	*dst.(*wire.Payload) = wire.Payload(json) // wire.Secrets.Decrypt is the only caller
+	return nil
+}

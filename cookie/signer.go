@@ -14,10 +14,7 @@ import (
 // A Signer signs JSON values as Python's itsdangerous does with URLSafeSerializer.
 // Anyone can read a signed value; only a holder of the secret can make or change one.
 // Printing a Signer shows nothing of the secret.
-type Signer struct {
-	key       func(namespace string) *wire.Key
-	encrypter securecookie.Codec
-}
+type Signer wire.Secret
 
 var _ securecookie.Codec = (*Signer)(nil)
 
@@ -34,47 +31,16 @@ func NewSigner(secret string, log *slog.Logger) (*Signer, error) {
 	if err != nil {
 		return nil, err
 	}
-	cookieKey, tokenKey := wire.NewKey(wire.CookieNamespace, secret), wire.NewKey(wire.TokenNamespace, secret)
-	impersonationKey := wire.NewKey(wire.ImpersonationNamespace, secret)
-	return &Signer{
-		key: func(namespace string) *wire.Key {
-			switch namespace {
-			case wire.CookieNamespace:
-				return cookieKey
-			case wire.TokenNamespace:
-				return tokenKey
-			case wire.ImpersonationNamespace:
-				return impersonationKey
-			}
-			return wire.NewKey(namespace, secret)
-		},
-		encrypter: encrypter,
-	}, nil
+	return (*Signer)(wire.NewSecret(secret, encrypter)), nil
 }
 
 // Encode signs value under a namespace. A value is good only in its own namespace;
 // "actor", "token" and "dsauth-impersonation" are the kit's own.
 func (s *Signer) Encode(namespace string, value any) (string, error) {
-	json, err := wire.Marshal(value)
-	if err != nil {
-		return "", err
-	}
-	return s.key(namespace).Sign(json)
+	return (*wire.Secret)(s).Sign(namespace, value)
 }
 
 // Decode checks the signature of signed and, only if it is good, unmarshals the value into dst.
 func (s *Signer) Decode(namespace, signed string, dst any) error {
-	return s.key(namespace).Open(signed, func(json []byte) error { return serializer{}.Deserialize(json, dst) })
-}
-
-// serializer is JSON within the limits of a credential, with integers kept whole.
-type serializer struct{}
-
-func (serializer) Serialize(src any) ([]byte, error) { return wire.Marshal(src) }
-
-func (serializer) Deserialize(json []byte, dst any) error {
-	if p, ok := dst.(wire.Payload); ok {
-		return p.ReadPayload(json)
-	}
-	return jsonval.DecodeInto(json, dst)
+	return (*wire.Secret)(s).Key(namespace).Open(signed, func(json []byte) error { return jsonval.DecodeInto(json, dst) })
 }

@@ -169,9 +169,12 @@ func unquote(value string) string {
 func (a *Auth) readCookie(value string) (*actorcookie.Contents, error) {
 	c, err := a.cookies.Read(value)
 	if errors.Is(err, wire.ErrSignature) && a.config.Impersonation.isOn() {
-		return a.cookies.ReadImpersonation(value)
+		c, err = a.cookies.ReadImpersonation(value)
 	}
-	return c, err
+	if err != nil {
+		return nil, err
+	}
+	return &c, nil
 }
 
 const maxCookiesTried = 8

@@ -10,8 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/gorilla/securecookie"
-
 	"github.com/dsauth-go/dsauth/cookie"
 	"github.com/dsauth-go/dsauth/internal/jsonval"
 	"github.com/dsauth-go/dsauth/internal/wire"
@@ -23,14 +21,14 @@ const Prefix = "dstok_"
 
 // A Codec makes tokens under one secret, and verifies them under several.
 type Codec struct {
-	signers []securecookie.Codec
+	secrets wire.Secrets
 }
 
 // NewCodec returns a Codec that signs with signer, and still accepts what older signers made.
 func NewCodec(signer *cookie.Signer, older ...*cookie.Signer) *Codec {
-	c := &Codec{[]securecookie.Codec{signer}}
+	c := &Codec{wire.Secrets{(*wire.Secret)(signer)}}
 	for _, s := range older {
-		c.signers = append(c.signers, s)
+		c.secrets = append(c.secrets, (*wire.Secret)(s))
 	}
 	return c
 }
@@ -52,7 +50,7 @@ func (c *Codec) Create(id any, now time.Time, ttl time.Duration, restrictions *p
 	if restrictions != nil {
 		fields["_r"] = restrictions
 	}
-	signed, err := securecookie.EncodeMulti(wire.TokenNamespace, fields, c.signers[0])
+	signed, err := c.secrets[0].Sign(wire.TokenNamespace, fields)
 	if err == nil && len(Prefix)+len(signed) > wire.MaxSize {
 		err = wire.ErrTooLarge
 	}
@@ -67,8 +65,8 @@ func (c *Codec) Create(id any, now time.Time, ttl time.Duration, restrictions *p
 //
 // The actor is {"id": ID, "token": "dstok"}, with "_r" and "token_expires" where they apply.
 func (c *Codec) Verify(token string, now time.Time, maxTTL time.Duration) (permissions.Credential, error) {
-	p, err := c.open(token)
-	if err != nil {
+	var p payload
+	if err := c.open(token, &p); err != nil {
 		return permissions.Credential{}, fmt.Errorf("token: %w", err)
 	}
 	actor := permissions.Actor{"id": p.id, "token": "dstok"}
@@ -97,16 +95,19 @@ func (c *Codec) Verify(token string, now time.Time, maxTTL time.Duration) (permi
 	return credential, nil
 }
 
-func (c *Codec) open(token string) (*payload, error) {
+func (c *Codec) open(token string, p *payload) error {
 	if len(token) > wire.MaxSize {
-		return nil, wire.ErrTooLarge
+		return wire.ErrTooLarge
 	}
 	signed, ok := strings.CutPrefix(token, Prefix)
 	if !ok {
-		return nil, errors.New("it does not start with " + Prefix)
+		return errors.New("it does not start with " + Prefix)
 	}
-	p := &payload{}
-	return p, wire.Decode(wire.TokenNamespace, signed, p, c.signers)
+	json, err := c.secrets.Open(wire.TokenNamespace, signed)
+	if err != nil {
+		return err
+	}
+	return p.read(json)
 }
 
 type payload struct {
@@ -117,8 +118,7 @@ type payload struct {
 	serial              string
 }
 
-func (p *payload) ReadPayload(json []byte) error {
-	*p = payload{}
+func (p *payload) read(json wire.Payload) error {
 	dated, timed := false, false
 	err := wire.Fields(json, func(key string, value jsonval.Value) {
 		switch key {

@@ -122,7 +122,7 @@ func readUnverified(c *cobra.Command, text string) (permissions.Credential, erro
 		return permissions.Credential{}, fmt.Errorf("this is no cookie or token: %w", err)
 	}
 	serial := ""
-	err = wire.Fields(payload, func(key string, value jsonval.Value) {
+	err = wire.Fields(wire.Payload(payload), func(key string, value jsonval.Value) {
 		if key == wire.SerialKey {
 			serial = value.Text()
 		}

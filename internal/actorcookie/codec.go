@@ -4,8 +4,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/gorilla/securecookie"
-
 	"github.com/dsauth-go/dsauth/internal/wire"
 )
 
@@ -14,13 +12,11 @@ var ErrExpired = errors.New("cookie: expired")
 
 // A Codec writes cookies under the newest secret, and reads them under any.
 type Codec struct {
-	signers, encrypters []securecookie.Codec
+	secrets wire.Secrets
 }
 
-// NewCodec takes a signer and an encrypter for each secret, the newest first.
-func NewCodec(signers, encrypters []securecookie.Codec) *Codec {
-	return &Codec{signers: signers, encrypters: encrypters}
-}
+// NewCodec returns the Codec for at least one secret.
+func NewCodec(secrets wire.Secrets) *Codec { return &Codec{secrets} }
 
 // Write returns the value of a cookie with these contents.
 func (codec *Codec) Write(c *Contents, encrypt bool) (string, error) {
@@ -31,43 +27,46 @@ func (codec *Codec) Write(c *Contents, encrypt bool) (string, error) {
 	if c.Real != nil {
 		namespace = wire.ImpersonationNamespace
 	}
-	// Given more than one codec, EncodeMulti would fall back on an older secret.
-	value, err := securecookie.EncodeMulti(namespace, c.fields(), codec.codecs(encrypt)[0])
+	seal := codec.secrets[0].Sign
+	if encrypt {
+		seal = codec.secrets[0].Encrypt
+	}
+	value, err := seal(namespace, c.fields())
 	if err != nil {
 		return "", fmt.Errorf("cookie: %w", err)
 	}
 	return value, nil
 }
 
-func (codec *Codec) codecs(encrypted bool) []securecookie.Codec {
-	if encrypted {
-		return codec.encrypters
-	}
-	return codec.signers
-}
-
 // Read returns the contents of a genuine cookie, whether or not it has expired.
 // To it, an impersonation has a bad signature.
-func (codec *Codec) Read(value string) (*Contents, error) {
+func (codec *Codec) Read(value string) (Contents, error) {
 	return codec.read(wire.CookieNamespace, value)
 }
 
 // ReadImpersonation is [Codec.Read] for an impersonation, and for nothing else.
-func (codec *Codec) ReadImpersonation(value string) (*Contents, error) {
+func (codec *Codec) ReadImpersonation(value string) (Contents, error) {
 	return codec.read(wire.ImpersonationNamespace, value)
 }
 
-func (codec *Codec) read(namespace, value string) (*Contents, error) {
+func (codec *Codec) read(namespace, value string) (Contents, error) {
 	var p payload
-	if err := wire.Decode(namespace, value, &p, codec.codecs(wire.IsEncrypted(value))); err != nil {
-		return nil, fmt.Errorf("cookie: %w", err)
+	json, err := codec.open(namespace, value)
+	if err == nil {
+		err = p.read(json, value)
 	}
-	c, err := p.contents(value)
 	if err == nil && namespace == wire.ImpersonationNamespace {
-		c.Real, err = p.realContents(value)
+		p.Real, err = p.realContents(value)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("cookie: %w", err)
+		return Contents{}, fmt.Errorf("cookie: %w", err)
 	}
-	return c, nil
+	return p.Contents, nil
+}
+
+func (codec *Codec) open(namespace, value string) (wire.Payload, error) {
+	if wire.IsEncrypted(value) {
+		return codec.secrets.Decrypt(namespace, value)
+	}
+	return codec.secrets.Open(namespace, value)
 }

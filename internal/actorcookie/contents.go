@@ -106,9 +106,9 @@ type payload struct {
 	real      any
 }
 
-func (p *payload) ReadPayload(json []byte) error {
-	*p = payload{}
-	return wire.Fields(json, func(key string, value jsonval.Value) {
+// read fills in p from the payload of the cookie with that value.
+func (p *payload) read(json wire.Payload, value string) error {
+	err := wire.Fields(json, func(key string, value jsonval.Value) {
 		switch key {
 		case "a":
 			p.Actor, _ = value.Any().(map[string]any)
@@ -133,23 +133,21 @@ func (p *payload) ReadPayload(json []byte) error {
 			p.real = value.Any()
 		}
 	})
-}
-
-// contents checks the payload of the cookie with that value.
-func (p *payload) contents(value string) (*Contents, error) {
+	if err != nil {
+		return err
+	}
 	if len(p.Actor) == 0 {
-		return nil, errors.New("it names no actor")
+		return errors.New("it names no actor")
 	}
 	p.LastSecond = Never
 	if p.hasExpiry {
-		var err error
 		p.LastSecond, err = parseExpiry(p.expiry)
 		if err != nil {
-			return nil, errors.New("unreadable expiry")
+			return errors.New("unreadable expiry")
 		}
 	}
 	p.ID, p.Issued = wire.Identify(p.ID, value)
-	return &p.Contents, nil
+	return nil
 }
 
 // realContents reads the cookie that lies inside an impersonation.
@@ -159,10 +157,10 @@ func (p *payload) realContents(value string) (*Contents, error) {
 		return nil, err
 	}
 	var inner payload
-	if err := inner.ReadPayload(json); err != nil {
+	if err := inner.read(wire.Payload(json), value); err != nil {
 		return nil, err
 	}
-	return inner.contents(value)
+	return &inner.Contents, nil
 }
 
 // parseExpiry reads Unix seconds in base62. Six digits that start with 1 to 4 are a date between

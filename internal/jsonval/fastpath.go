@@ -15,6 +15,9 @@ import (
 
 // plainFields calls field with each member of the object in text, and reports whether it got to the end.
 func plainFields(text string, field func(key string, value Value)) bool {
+	if !utf8.ValidString(text) {
+		return false
+	}
 	for separator := byte('{'); startsWith(text, separator); separator = ',' {
 		key, rest := cutKey(text[1:])
 		value, rest := cutValue(rest, 1)
@@ -102,16 +105,13 @@ func cutString(text string) (s, rest string) {
 	if !startsWith(text, '"') {
 		return "", ""
 	}
-	ascii := true
-	for i := 1; i < len(text) && text[i] >= ' ' && text[i] != '\\'; i++ {
-		if text[i] == '"' {
-			if !ascii && !utf8.ValidString(text[1:i]) {
-				break
-			}
-			return text[1:i], text[i+1:]
+	text = text[1:]
+	for i, c := range []byte(text) {
+		if c == '"' {
+			return text[:i], text[i+1:]
 		}
-		if text[i] >= utf8.RuneSelf {
-			ascii = false
+		if c < ' ' || c == '\\' {
+			break
 		}
 	}
 	return "", ""

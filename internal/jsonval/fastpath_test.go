@@ -37,7 +37,7 @@ func TestFastPathTakesOnlyPlainPayloads(t *testing.T) {
 	check := func(payloads []string, wantFast, wantValid bool) {
 		for _, text := range payloads {
 			assert.Equal(t, wantFast, plainFields(text, func(string, Value) {}), text)
-			err := DecodeFields([]byte(text), func(string, Value) {})
+			err := DecodeFields(text, func(string, Value) {})
 			assert.Equal(t, wantValid, err == nil, text)
 		}
 	}

@@ -5,17 +5,17 @@ import (
 	"errors"
 )
 
-// DecodeFields calls field with each member of the one object in data, which is the payload of a
+// DecodeFields calls field with each member of the one object in text, which is the payload of a
 // credential whose signature has been checked.
 //
 // A later call for a key must replace an earlier one. That is how Datasette reads a payload that
 // repeats a key, and it lets the standard path start over where the fast path has given up.
 // After an error, what field was given must be thrown away.
-func DecodeFields(data []byte, field func(key string, value Value)) error {
-	if plainFields(string(data), field) {
+func DecodeFields(text string, field func(key string, value Value)) error {
+	if plainFields(text, field) {
 		return nil
 	}
-	return standardFields(data, field)
+	return standardFields([]byte(text), field)
 }
 
 func standardFields(data []byte, field func(key string, value Value)) error {

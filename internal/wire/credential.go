@@ -4,37 +4,10 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"strings"
 	"time"
-
-	"github.com/gorilla/securecookie"
 )
-
-// A Payload reads itself from JSON, without reflection.
-type Payload interface {
-	ReadPayload(json []byte) error
-}
-
-// Decode tries each codec in turn. Of their errors it returns the one that says most:
-// that of a codec whose key fitted, if there was one.
-func Decode(namespace, value string, dst Payload, codecs []securecookie.Codec) error {
-	if len(value) > MaxSize {
-		return ErrTooLarge
-	}
-	err := securecookie.DecodeMulti(namespace, value, dst, codecs...)
-	if err == nil {
-		return nil
-	}
-	all, _ := errors.AsType[securecookie.MultiError](err)
-	for _, err := range all {
-		if _, encrypted := errors.AsType[securecookie.Error](err); !encrypted && !errors.Is(err, ErrSignature) {
-			return err
-		}
-	}
-	return ErrSignature
-}
 
 // SerialKey is the one payload key that dsauth adds to Datasette's. Its value makes each
 // credential unique and dates it finely enough to order it against a revocation.

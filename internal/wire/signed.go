@@ -17,6 +17,7 @@ import (
 	"fmt"
 	"hash"
 	"io"
+	"slices"
 	"strings"
 	"sync"
 
@@ -164,9 +165,12 @@ type unpacker struct {
 
 func (u *unpacker) unpack(payload []byte) (json []byte, err error) {
 	payload, compressed := bytes.CutPrefix(payload, []byte("."))
-	if u.decoded, err = b64.AppendDecode(u.decoded[:0], payload); err != nil {
+	room := slices.Grow(u.decoded[:0], len(payload))[:len(payload)] // with some to spare, Decode is quicker at the end
+	size, err := b64.Decode(room, payload)
+	if err != nil {
 		return nil, errPayload
 	}
+	u.decoded = room[:size]
 	if !compressed {
 		return u.decoded, nil
 	}
@@ -189,8 +193,8 @@ func (u *unpacker) unpack(payload []byte) (json []byte, err error) {
 }
 
 // Fields calls field with each member of a payload that must be an object.
-func Fields(json []byte, field func(key string, value jsonval.Value)) error {
-	err := jsonval.DecodeFields(json, field)
+func Fields(json Payload, field func(key string, value jsonval.Value)) error {
+	err := jsonval.DecodeFields(string(json), field)
 	if errors.Is(err, jsonval.ErrTooDeep) {
 		return fmt.Errorf("%w: %w", errPayload, jsonval.ErrTooDeep)
 	} else if err != nil {
