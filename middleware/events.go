@@ -41,6 +41,6 @@ func (a *Auth) emit(r *http.Request, e Event) {
 		a.config.Logger.DebugContext(r.Context(), "dsauth: credential rejected", "error", e.Err)
 	}
 	if a.config.OnEvent != nil {
-		a.config.OnEvent(r, e)
+		a.config.OnEvent(a.withoutInvitationToken(r), e)
 	}
 }

@@ -24,6 +24,7 @@ import (
 
 	"github.com/dsauth-go/dsauth/cookie"
 	"github.com/dsauth-go/dsauth/internal/actorcookie"
+	"github.com/dsauth-go/dsauth/internal/membership"
 	"github.com/dsauth-go/dsauth/middleware/internal/pages"
 	"github.com/dsauth-go/dsauth/permissions"
 	"github.com/dsauth-go/dsauth/token"
@@ -81,6 +82,10 @@ type Config struct {
 
 	// Impersonation lets some people act as others. It is off until it names an action.
 	Impersonation Impersonation
+
+	// Members serves /-/members and /-/invitation, where people manage their tenants' grants. It needs
+	// the rule of package grants. The default is nil, for no such pages; &MembersConfig{} is enough.
+	Members *MembersConfig
 
 	// Resources lists the app's resources that an action applies to, whoever asks, in a stable order.
 	// The token form and /-/allowed show those that the actor may see.
@@ -207,6 +212,9 @@ func (a *Auth) configure(cfg *Config) error {
 	}
 	if _, ok := cfg.Revocations.(SessionRegistry); cfg.ListSessions && !ok {
 		return bad("ListSessions", errors.New("it needs Config.Revocations that can record sessions, such as a store"))
+	}
+	if cfg.Members != nil && membership.RuleIn(a.checker) == nil {
+		return bad("Members", errNoGrantsRule)
 	}
 	if err := a.checkTokenConfig(cfg.Tokens); err != nil {
 		return bad("Tokens", err)

@@ -81,6 +81,7 @@ func (a *Auth) newPages() (*pages.Site, error) {
 
 		ListSessions:  a.config.ListSessions,
 		Impersonation: a.config.Impersonation.isOn(),
+		Members:       a.membersForPages(),
 		Off:           a.config.DisablePages,
 		TokenAction:   a.config.Tokens.Action,
 		FormActions:   slices.Clone(a.config.Tokens.FormActions),

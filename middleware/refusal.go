@@ -33,8 +33,7 @@ func (a *Auth) Error(w http.ResponseWriter, r *http.Request, err error) {
 	case refused.Status >= http.StatusInternalServerError:
 		a.config.Logger.ErrorContext(r.Context(), "dsauth: request failed", "error", err)
 	case refused.Status == http.StatusForbidden && errors.Is(err, permissions.ErrNotAuthorized):
-		d, _ := errors.AsType[denial](err)
-		a.emit(r, Event{Kind: EventDenied, Actor: a.actor(r), Action: d.action, Resource: d.resource, Err: err})
+		a.emitDenied(r, err)
 		if target := a.loginRedirect(r); target != "" {
 			http.Redirect(w, r, target, http.StatusFound)
 			return
@@ -48,4 +47,9 @@ func (a *Auth) Error(w http.ResponseWriter, r *http.Request, err error) {
 		return
 	}
 	a.pages.WriteError(w, r, refused.Status, refused.Message)
+}
+
+func (a *Auth) emitDenied(r *http.Request, err error) {
+	d, _ := errors.AsType[denial](err)
+	a.emit(r, Event{Kind: EventDenied, Actor: a.actor(r), Action: d.action, Resource: d.resource, Err: err})
 }

@@ -48,6 +48,9 @@ type Config struct {
 	// ListSessions and Impersonation turn the pages of those features on.
 	ListSessions, Impersonation bool
 
+	// Members turns the members and invitation pages on, unless it is nil.
+	Members Members
+
 	// Off names the pages that the app has switched off. Their paths are the app's again.
 	Off []string
 }

@@ -38,5 +38,13 @@ var table = []page{
 		name: "impersonate", paths: []string{"impersonate"}, methods: getOrPost, serve: (*Site).impersonatePage,
 		isOn: func(c *Config) bool { return c.Impersonation },
 	},
+	{
+		name: "members", paths: []string{"members"}, methods: getOrPost, serve: (*Site).membersPage,
+		isOn: func(c *Config) bool { return c.Members != nil },
+	},
+	{
+		name: "invitation", paths: []string{"invitation"}, methods: getOrPost, serve: (*Site).invitationPage,
+		isOn: func(c *Config) bool { return c.Members != nil },
+	},
 	{name: "style", paths: []string{"style.css"}, methods: get, serve: (*Site).stylePage},
 }

@@ -1,0 +1,192 @@
+package pages
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/dsauth-go/dsauth/internal/membership"
+	"github.com/dsauth-go/dsauth/middleware/internal/web"
+	"github.com/dsauth-go/dsauth/permissions"
+)
+
+// Members is what the members and invitation pages can ask of the middleware.
+type Members interface {
+	// Manager returns the grants, as the caller may read and change them.
+	Manager(r *http.Request) (membership.Manager, error)
+
+	// CompleteInviter returns the actor as it would be in a request of its own, or nil if the app rejects it.
+	CompleteInviter(ctx context.Context, inviter permissions.Actor) (permissions.Actor, error)
+
+	// RequirePerson is [Access.IsPerson], with a denial that says what the caller cannot do.
+	RequirePerson(r *http.Request, to string) error
+
+	// ReportDenial tells the app of a denial that a page answers by itself.
+	ReportDenial(r *http.Request, err error)
+
+	// DisplayNames and DescribeScope ask the app. What it does not supply is empty.
+	DisplayNames(ctx context.Context, ids []string) (map[string]string, error)
+	DescribeScope(ctx context.Context, scope permissions.Resource) (name, url string, err error)
+}
+
+// A membersRequest is one request for the members page of a scope.
+type membersRequest struct {
+	site    *Site
+	w       http.ResponseWriter
+	r       *http.Request
+	manager membership.Manager
+	scope   permissions.Resource
+}
+
+func (s *Site) membersPage(w http.ResponseWriter, r *http.Request) error {
+	if !r.Form.Has("at") {
+		return web.BadRequest("at is required: a scope such as acme/projects/7, or nothing for the whole site")
+	}
+	if err := checkOneValueEach(r.Form, "at", "action", "holder", "from", "role", "for", "invitation"); err != nil {
+		return err
+	}
+	manager, err := s.config.Members.Manager(r)
+	if err != nil {
+		return err
+	}
+	scope, err := manager.ParseScope(r.Form.Get("at"))
+	if err != nil {
+		return err
+	}
+	m := membersRequest{s, w, r, manager, scope}
+	if r.Method != http.MethodPost {
+		return m.show(nil)
+	}
+	if err := m.post(); err != nil {
+		return m.show(err)
+	}
+	return nil
+}
+
+// checkOneValueEach refuses a form that gives one of the fields two meanings.
+func checkOneValueEach(form url.Values, fields ...string) error {
+	for _, field := range fields {
+		if slices.ContainsFunc(form[field], func(value string) bool { return value != form.Get(field) }) {
+			return web.BadRequest("%s is given twice", field)
+		}
+	}
+	return nil
+}
+
+// outcomes has what the page says after each action that leads back to it.
+var outcomes = map[string]string{
+	"change-role": "The role was changed.",
+	"remove":      "The member was removed.",
+	"withdraw":    "The invitation was withdrawn.",
+	"leave":       "You gave up your own roles here.",
+}
+
+// post makes the change that the form asks for, and answers unless that fails.
+func (m membersRequest) post() error {
+	ctx, form := m.r.Context(), m.r.Form
+	var err error
+	switch form.Get("action") {
+	case "invite":
+		return m.invite()
+	case "change-role":
+		err = m.manager.ChangeRole(ctx, form.Get("holder"), m.scope, form.Get("from"), form.Get("role"))
+		err = explainNotFound(err, "That member no longer has that role here.")
+	case "remove":
+		err = m.manager.Remove(ctx, form.Get("holder"), m.scope)
+		err = explainNotFound(err, "That member has no role of their own here.")
+	case "leave":
+		err = m.manager.Leave(ctx, m.scope)
+		err = explainNotFound(err, "You have no role of your own here.")
+	case "withdraw":
+		err = m.manager.Withdraw(ctx, form.Get("invitation"))
+		err = explainNotFound(err, invitationIsGone)
+	default:
+		err = web.BadRequest("action must be change-role, remove, leave, invite or withdraw")
+	}
+	if err != nil {
+		return err
+	}
+	next := m.site.config.BasePath
+	if stillSees, _ := m.site.may(m.r, membership.ViewGrants, m.scope...); stillSees { // the change is made, even if this fails
+		next = m.urlWith("done", form.Get("action"))
+	}
+	http.Redirect(m.w, m.r, next, http.StatusSeeOther)
+	return nil
+}
+
+// explainNotFound gives a 404 a message that says more than "not found". It returns other errors as they are.
+func explainNotFound(err error, message string) error {
+	if err == nil || web.StatusOf(err).Status != http.StatusNotFound {
+		return err
+	}
+	return web.NewStatusError(http.StatusNotFound, message, err)
+}
+
+type invitedView struct {
+	membership.Invitation
+	Link, Name, BackURL string
+}
+
+// invite makes an invitation and shows its link. It cannot redirect, because the token is not stored.
+func (m membersRequest) invite() error {
+	ctx, form := m.r.Context(), m.r.Form
+	token, err := m.manager.Invite(ctx, form.Get("role"), m.scope, strings.TrimSpace(form.Get("for")))
+	if err != nil {
+		return err
+	}
+	made, err := m.manager.Invitation(token)
+	if err != nil {
+		return err
+	}
+	name, _, err := m.site.describeScope(ctx, m.scope)
+	if err != nil {
+		return err
+	}
+	link := browserOrigin(m.r) + m.site.url("invitation") + "?token=" + url.QueryEscape(token)
+	m.site.render(m.w, m.r, http.StatusOK, "invited", "Invitation link", invitedView{made, link, name, m.urlWith("", "")})
+	return nil
+}
+
+// browserOrigin returns this site's scheme and host. Behind a proxy, only the browser may know them.
+func browserOrigin(r *http.Request) string {
+	origin := r.Header.Get("Origin")
+	if r.Header.Get("Sec-Fetch-Site") == "same-origin" && strings.HasPrefix(origin, "http") {
+		return origin
+	}
+	if web.IsHTTPS(r) {
+		return "https://" + r.Host
+	}
+	return "http://" + r.Host
+}
+
+// urlWith returns the link to this page, with its search and paging, and with one field set unless value is empty.
+func (m membersRequest) urlWith(field, value string) string {
+	query := url.Values{"at": {m.manager.FormatScope(m.scope)}}
+	for _, kept := range []string{"q", "page", "invitations_page"} {
+		if text := m.r.Form.Get(kept); text != "" {
+			query.Set(kept, text)
+		}
+	}
+	if value != "" {
+		query.Set(field, value)
+	}
+	return m.site.url("members") + "?" + query.Encode()
+}
+
+// urlAt returns the link to the members page of another scope.
+func (m membersRequest) urlAt(scope permissions.Resource) string {
+	return m.site.url("members") + "?at=" + url.QueryEscape(m.manager.FormatScope(scope))
+}
+
+// describeScope returns what the app calls a scope, or else its segments, and the app's page for it, if any.
+func (s *Site) describeScope(ctx context.Context, scope permissions.Resource) (name, url string, err error) {
+	name, url, err = s.config.Members.DescribeScope(ctx, scope)
+	return cmp.Or(name, scopeText(scope)), url, err
+}
+
+func scopeText(scope permissions.Resource) string {
+	return cmp.Or(strings.Join(scope, " › "), "the whole site")
+}

@@ -1,0 +1,176 @@
+package middleware_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/dsauth-go/dsauth/internal/testkit"
+	"github.com/dsauth-go/dsauth/middleware"
+	"github.com/dsauth-go/dsauth/permissions"
+	"github.com/dsauth-go/dsauth/permissions/grants"
+)
+
+func namedWorkspaces() *middleware.MembersConfig {
+	return &middleware.MembersConfig{
+		DisplayNames: func(context.Context, []string) (map[string]string, error) {
+			return map[string]string{"ada": "Ada L.", "zed": "Zed of Globex"}, nil
+		},
+		DescribeScope: func(_ context.Context, scope permissions.Resource) (string, string, error) {
+			return "Acme Ltd", "/w/" + scope[0], nil
+		},
+	}
+}
+
+func TestInvitationLeadsThroughSignInToTheAppUnderItsBasePath(t *testing.T) {
+	ws := newWorkspaces(t, middleware.Config{BasePath: "/app/", LoginURL: "/login", Members: namedWorkspaces()})
+	made := ws.do("POST /app/-/members at=acme&action=invite&role=member", ws.as("ada"), "X-Forwarded-Proto: https")
+	path := captures(`id="link">https://example.com(/app/-/invitation\?token=\w+)<`, made.Body.String())[0]
+
+	w := ws.do("GET "+path, browser)
+	assert.Equal(t, 302, w.Code)
+	assert.Equal(t, "/app/login?next="+url.QueryEscape(path), w.Header().Get("Location"))
+
+	assert.Equal(t, 200, ws.do("HEAD "+path, ws.as("new")).Code)
+	page := ws.do("GET "+path, ws.as("new"), browser).Body.String()
+	assert.Contains(t, textOf(page), "Ada L. (ada) invites you to Acme Ltd, with the role member.")
+	assert.NotContains(t, ws.stored(), "user:new member acme", "opening the link spends nothing")
+
+	token := captures(`name="token" value="(\w+)"`, page)[0]
+	list := ws.members("ada", "at=acme")
+	assert.NotContains(t, list, token, "the link is shown once")
+	for _, target := range captures(`(?:href| action)="(/.*?)"`, list+page+made.Body.String()) {
+		assert.Regexp(t, "^/app/", target)
+	}
+
+	w = ws.do("POST /app/-/invitation token="+token, ws.as("new"))
+	assert.Equal(t, 303, w.Code)
+	assert.Equal(t, "/app/w/acme", w.Header().Get("Location"))
+	assert.Contains(t, ws.stored(), "user:new member acme")
+	assert.Equal(t, "/app/", ws.post("new", "at=acme&action=leave").Header().Get("Location"))
+}
+
+func TestInvitationLinkHasTheOriginThatTheBrowserSees(t *testing.T) {
+	ws := newWorkspaces(t, middleware.Config{TrustedOrigins: []string{"https://admin.example.org"}})
+	for want, headers := range map[string][]string{
+		"https://public.example.org": {"Origin: https://public.example.org", "Sec-Fetch-Site: same-origin"},
+		"http://example.com":         {"Origin: https://admin.example.org", crossSite},
+	} {
+		w := ws.do("POST /-/members at=acme&action=invite&role=guest", append(headers, ws.as("ann"))...)
+		assert.Contains(t, w.Body.String(), ">"+want+"/-/invitation?token=")
+	}
+}
+
+func TestOperatorsInvitationNamesNoInviterAndLeadsHome(t *testing.T) {
+	ws := newWorkspaces(t, middleware.Config{})
+	token, err := ws.operator().Invite(t.Context(), grants.Invitation{Role: "guest"})
+	require.NoError(t, err)
+	assert.Contains(t, textOf(ws.do("GET /-/invitation?token="+token, ws.as("new")).Body.String()), "You are invited to the whole site")
+	assert.Equal(t, "/", ws.do("POST /-/invitation token="+token, ws.as("new")).Header().Get("Location"))
+}
+
+func TestSpentExpiredOrWithdrawnLinkSaysSo(t *testing.T) {
+	for name, end := range map[string]func(ws workspaces, token string){
+		"spent":   func(ws workspaces, token string) { ws.do("POST /-/invitation token="+token, ws.as("first")) },
+		"expired": func(ws workspaces, _ string) { ws.clock.Advance(7 * 24 * time.Hour) },
+		"withdrawn": func(ws workspaces, _ string) {
+			ws.post("ada", "at=acme&action=withdraw&invitation="+ws.invitations()[0].ID)
+		},
+	} {
+		ws := newWorkspaces(t, middleware.Config{LoginURL: "/login"})
+		token := ws.invite("ann", "role=member")
+		end(ws, token)
+		for _, method := range []string{"GET", "POST"} {
+			for _, header := range []string{ws.as("new"), ws.token("new"), ""} {
+				w := ws.do(method+" /-/invitation?token="+token, header, browser)
+				assert.Equal(t, 404, w.Code, name)
+				assert.Contains(t, w.Body.String(), "has been used, has expired or was withdrawn", name)
+			}
+		}
+		assert.NotContains(t, ws.stored(), "user:new member acme", name)
+	}
+}
+
+func TestOnlyTheInvitedPersonSeesAndAcceptsAnInvitation(t *testing.T) {
+	ws := newWorkspaces(t, middleware.Config{Members: namedWorkspaces()})
+	token := ws.invite("ann", "role=member&for=+zed+")
+	assert.NotContains(t, ws.members("ann", "at=acme"), "Zed of Globex", "inviting an id does not reveal its name")
+	for who, header := range map[string]string{
+		"anonymous": "", "someone else": ws.as("new"), "root": ws.as("root"), "a token": ws.token("zed"),
+		"a restricted token": ws.token("zed", "pay"), "an impersonator": ws.impersonate(ws.as("support"), "zed"),
+	} {
+		for _, method := range []string{"GET", "POST"} {
+			ws.events = nil
+			w := ws.do(method+" /-/invitation?token="+token, header)
+			assert.Equal(t, 403, w.Code, who)
+			assert.NotContains(t, w.Body.String(), "Acme", who)
+			require.Len(t, ws.events, 1, who)
+			assert.Equal(t, middleware.EventDenied, ws.lastEvent().Kind)
+		}
+	}
+	assert.Equal(t, 403, ws.do("POST /-/invitation token="+token, ws.as("zed"), crossSite).Code)
+	assert.Equal(t, 400, ws.do("GET /-/invitation", ws.as("zed")).Code)
+	assert.Equal(t, 400, ws.do("POST /-/invitation?token=other token="+token, ws.as("zed")).Code)
+	assert.Equal(t, 303, ws.do("POST /-/invitation token="+token, ws.as("zed")).Code, "none of that spent it")
+	assert.Contains(t, ws.stored(), "user:zed member acme")
+}
+
+func TestInviterIsCompletedAndJudgedAgainOnAcceptance(t *testing.T) {
+	var completeAda func() (permissions.Actor, error)
+	cfg := middleware.Config{CompleteActor: func(_ context.Context, actor permissions.Actor) (permissions.Actor, error) {
+		if actor.ID() == "ada" && completeAda != nil {
+			return completeAda()
+		}
+		return actor, nil
+	}}
+	ws := newWorkspaces(t, cfg)
+	token := ws.invite("ada", "role=member")
+	accept := func() int { return ws.do("POST /-/invitation token="+token, ws.as("new")).Code }
+
+	completeAda = func() (permissions.Actor, error) { return nil, nil }
+	assert.Equal(t, 403, accept())
+	assert.ErrorContains(t, ws.lastEvent().Err, "whoever made this invitation can no longer give its role")
+	completeAda = func() (permissions.Actor, error) { return permissions.Actor{"id": "ada", "_r": map[string]any{}}, nil }
+	assert.Equal(t, 403, accept())
+	completeAda = func() (permissions.Actor, error) {
+		return nil, errors.Join(errors.New("the database is down"), permissions.ErrNotFound)
+	}
+	assert.Equal(t, 500, accept())
+	completeAda = nil
+	assert.Equal(t, 303, accept())
+}
+
+func TestInvitationTokenStaysOutOfLogsAndEvents(t *testing.T) {
+	ws := newWorkspaces(t, middleware.Config{})
+	token := ws.invite("ann", "role=member&for=new")
+
+	var log testkit.Log
+	events := 0
+	auth, err := middleware.New(middleware.Config{
+		Secret: testkit.Secret, Now: ws.clock.Now, Logger: log.Logger(), LoginURL: "/login",
+		Permissions: permissions.Config{Rules: append(policy(t, workspacePolicy).Rules, ws.grants.Rule(grants.Config{}))},
+		Members: &middleware.MembersConfig{DescribeScope: func(context.Context, permissions.Resource) (string, string, error) {
+			return "", "", errors.New("the database is down")
+		}},
+		OnEvent: func(r *http.Request, e middleware.Event) {
+			events++
+			fmt.Fprintln(&log, r.URL, r.RequestURI, r.Header, r.Form, r.PostForm, r.FormValue("token"), e)
+		},
+	})
+	require.NoError(t, err)
+	link := "/-/invitation?token=" + token
+	for _, header := range []string{"", "Cookie: ds_actor=stale", ws.as("other"), ws.token("new"), ws.as("new"), crossSite} {
+		serve(auth.Handler(ok), request("GET "+link, header, browser))
+		serve(auth.Handler(ok), request("POST /-/invitation token="+token, header, "Referer: http://example.com"+link))
+	}
+	assert.GreaterOrEqual(t, events, 10)
+	assert.Contains(t, log.String(), "the database is down")
+	assert.NotContains(t, log.String(), token)
+}

@@ -1,0 +1,177 @@
+package middleware_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/dsauth-go/dsauth/middleware"
+)
+
+func TestMembersPageOffersOnlyWhatTheCallerMayDo(t *testing.T) {
+	ws := newWorkspaces(t, middleware.Config{})
+	ws.give("user:fay billing acme", "user:cy member acme 1h", "anyone guest acme", "team:member@acme/teams/1 guest acme",
+		"user:tom member acme/teams/1", "user:sam guest ")
+
+	owners := ws.members("ann", "at=acme")
+	assert.Equal(t, []string{"billing", "guest", "member", "admin", "owner"}, rolesToInvite(owners))
+	assert.Contains(t, optionsIn(rowOf(owners, "user:bo")), "owner")
+	for _, holder := range []string{"user:cy", "team:member@acme/teams/1"} {
+		assert.Equal(t, []string{"billing", "guest", "member", "admin"}, optionsIn(rowOf(owners, holder)), "%s cannot be an owner", holder)
+	}
+	assert.Empty(t, optionsIn(rowOf(owners, "anyone")), "no other role is public")
+	assert.Empty(t, optionsIn(rowOf(owners, "user:tom")), "his roles are a team's, and inside")
+	assert.NotContains(t, rowOf(owners, "user:sam"), "<form", "a role from above is changed there")
+
+	admins := ws.members("ada", "at=acme")
+	assert.Equal(t, []string{"guest", "member", "admin"}, rolesToInvite(admins))
+	assert.Equal(t, []string{"guest", "member", "admin"}, optionsIn(rowOf(admins, "user:bo")))
+	assert.Contains(t, rowOf(admins, "user:bo"), `value="remove"`)
+	assert.NotContains(t, rowOf(admins, "user:ann")+rowOf(admins, "user:fay"), "<form")
+
+	ws.invite("ann", "role=guest")
+	assert.Equal(t, []string{"leave"}, captures(`name="action" value="(.*?)"`, ws.members("bo", "at=acme")))
+	assert.NotContains(t, ws.members("bo", "at=acme"), "Open invitations")
+	assert.Empty(t, captures(`name="action" value="(.*?)"`, ws.members("root", "at=acme")), "root holds nothing to give")
+	for _, header := range []string{ws.token("ann", "view-grants", "manage-grants"), ws.impersonate(ws.as("support"), "ann")} {
+		w := ws.do("GET /-/members?at=acme", header)
+		assert.Equal(t, 200, w.Code)
+		assert.NotContains(t, w.Body.String(), `name="action"`)
+	}
+}
+
+func TestManagerChangesARoleAndRemovesAMember(t *testing.T) {
+	ws := newWorkspaces(t, middleware.Config{})
+	ws.give("user:bo guest acme/projects/7", "user:bo member globex")
+
+	w := ws.post("ada", "at=acme&q=b&action=change-role&holder=user:bo&from=member&role=admin")
+	assert.Equal(t, 303, w.Code)
+	assert.Equal(t, "/-/members?at=acme&done=change-role&q=b", w.Header().Get("Location"))
+	assert.Contains(t, ws.members("ada", "at=acme&done=change-role"), "The role was changed.")
+	assert.Contains(t, ws.stored(), "user:bo admin acme")
+	assert.NotContains(t, ws.stored(), "user:bo member acme")
+
+	assert.Equal(t, 303, ws.do("POST /-/members at=acme&action=remove&holder=user:bo", ws.token("ada")).Code)
+	assert.NotContains(t, holdersOn(ws.members("ada", "at=acme")), "user:bo")
+	assert.Contains(t, ws.stored(), "user:bo member globex")
+
+	w = ws.post("ada", "at=acme&action=remove&holder=user:bo")
+	assert.Equal(t, 404, w.Code)
+	assert.Contains(t, w.Body.String(), "That member has no role of their own here.")
+}
+
+func TestNoOneElseChangesMembers(t *testing.T) {
+	ws := newWorkspaces(t, middleware.Config{})
+	ws.give("user:ivy admin acme/projects/7")
+	ws.invite("ann", "role=member")
+	before := ws.stored()
+	assertDenied := func(who, form string, headers ...string) {
+		ws.events = nil
+		assert.Equal(t, 403, ws.do("POST /-/members?at=acme "+form, headers...).Code, "%s: %s", who, form)
+		require.Len(t, ws.events, 1, "%s: %s", who, form)
+		assert.Equal(t, middleware.EventDenied, ws.lastEvent().Kind)
+		assert.Equal(t, before, ws.stored())
+	}
+	cannotChange := map[string][]string{
+		"anonymous": nil, "a restricted token": {ws.token("ada", "view-grants", "manage-grants")},
+		"an impersonator": {ws.impersonate(ws.as("support"), "ada")}, "another origin": {ws.as("ada"), crossSite},
+	}
+	for who, headers := range cannotChange {
+		assertDenied(who, "action=leave", headers...)
+	}
+	for _, form := range []string{
+		"action=change-role&holder=user:gus&from=guest&role=member", "action=remove&holder=user:gus",
+		"action=invite&role=guest", "action=withdraw&invitation=" + ws.invitations()[0].ID,
+	} {
+		for who, headers := range cannotChange {
+			assertDenied(who, form, headers...)
+		}
+		for _, id := range []string{"bo", "zed", "ivy", "root"} {
+			assertDenied(id, form, ws.as(id))
+		}
+		assert.Equal(t, 200, ws.do("GET /-/members?at=acme&"+form, ws.as("ann")).Code)
+		assert.Equal(t, before, ws.stored(), "a GET changes nothing")
+	}
+	for _, form := range []string{
+		"action=change-role&holder=user:ada&from=admin&role=owner", "action=change-role&holder=user:ann&from=owner&role=guest",
+		"action=remove&holder=user:ann", "action=invite&role=owner", "action=invite&role=billing",
+	} {
+		assertDenied("an admin", form, ws.as("ada"))
+	}
+
+	w := ws.post("zed", "at=globex&action=withdraw&invitation="+ws.invitations()[0].ID)
+	assert.Equal(t, 403, w.Code, "naming one's own tenant does not reach another's invitation")
+	assert.Contains(t, textOf(ws.post("ada", "at=acme&action=remove&holder=user:ann").Body.String()), `only one who has the role "owner"`)
+}
+
+func TestAnyoneCanLeave(t *testing.T) {
+	ws := newWorkspaces(t, middleware.Config{})
+	ws.give("user:gus guest acme/projects/7")
+
+	w := ws.do("GET /-/members?at=acme", ws.as("gus"), browser)
+	assert.Equal(t, 403, w.Code)
+	assert.Contains(t, textOf(w.Body.String()), "guest guest in acme › projects › 7")
+	assert.Contains(t, w.Body.String(), `value="leave"`)
+	assert.NotContains(t, ws.do("GET /-/members?at=globex", ws.as("gus")).Body.String(), `value="leave"`)
+	assert.False(t, decode[struct{ OK bool }](t, ws.do("GET /-/members?at=acme", ws.token("gus"))).OK)
+
+	for _, id := range []string{"gus", "bo"} {
+		w = ws.post(id, "at=acme&action=leave")
+		assert.Equal(t, 303, w.Code)
+		assert.Equal(t, "/", w.Header().Get("Location"))
+	}
+	assert.Equal(t, []string{"user:ada admin acme", "user:ann owner acme", "user:zed owner globex"}, ws.stored())
+	assert.Equal(t, 404, ws.post("gus", "at=acme&action=leave").Code)
+}
+
+func TestLastOwnerIsToldWhatToDoFirst(t *testing.T) {
+	ws := newWorkspaces(t, middleware.Config{})
+	for _, form := range []string{"action=leave", "action=remove&holder=user:ann", "action=change-role&holder=user:ann&from=owner&role=admin"} {
+		w := ws.post("ann", "at=acme&"+form)
+		assert.Equal(t, 400, w.Code)
+		assert.Contains(t, textOf(w.Body.String()), `"ann" is the last owner of "acme"; give that role to someone else first`)
+		assert.Contains(t, holdersOn(w.Body.String()), "user:bo", "the list is there to do so")
+	}
+	assert.Equal(t, 303, ws.post("ann", "at=acme&action=change-role&holder=user:bo&from=member&role=owner").Code)
+	assert.Equal(t, 303, ws.post("ann", "at=acme&action=leave").Code)
+}
+
+func TestGiverWhoseGrantExpiresGivesOnlyUntilThen(t *testing.T) {
+	ws := newWorkspaces(t, middleware.Config{})
+	ws.give("user:tim admin acme 2h", "user:cy guest acme 1h", "user:di guest acme 3h")
+	const end = "2026-09-21 16:13 UTC"
+
+	page := ws.members("tim", "at=acme")
+	assert.Contains(t, page, "A role of your own ends at "+end)
+	assert.Contains(t, page, "member, until "+end)
+	assert.NotEmpty(t, optionsIn(rowOf(page, "user:cy")))
+	assert.Empty(t, optionsIn(rowOf(page, "user:bo")+rowOf(page, "user:di")))
+	assert.Equal(t, 403, ws.post("tim", "at=acme&action=change-role&holder=user:bo&from=member&role=admin").Code)
+	assert.NotContains(t, ws.members("ada", "at=acme"), "A role of your own ends")
+
+	token := ws.invite("tim", "role=member")
+	assert.Contains(t, textOf(ws.do("GET /-/invitation?token="+token, ws.as("new")).Body.String()), "with the role member until "+end)
+	assert.Equal(t, 303, ws.do("POST /-/invitation token="+token, ws.as("new")).Code)
+	assert.Contains(t, ws.stored(), "user:new member acme")
+	ws.clock.Advance(2 * time.Hour)
+	assert.NotContains(t, ws.stored(), "user:new member acme")
+}
+
+func TestEveryOpenInvitationCanBeReached(t *testing.T) {
+	ws := newWorkspaces(t, middleware.Config{})
+	for i := range 51 {
+		ws.invite("ann", fmt.Sprintf("role=guest&for=u%d", i))
+	}
+	ws.clock.Advance(time.Minute)
+	ws.invite("ann", "role=owner")
+
+	const withdrawable = `name="invitation" value="(.*?)"`
+	first := ws.members("ada", "at=acme")
+	assert.Len(t, captures(withdrawable, first), 50)
+	assert.Contains(t, first, "invitations_page=2")
+	assert.Len(t, captures(withdrawable, ws.members("ann", "at=acme&invitations_page=2")), 2)
+	assert.Len(t, captures(withdrawable, ws.members("ada", "at=acme&invitations_page=2")), 1, "an admin cannot withdraw an owner's role")
+}
