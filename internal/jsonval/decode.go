@@ -131,10 +131,16 @@ func (d decoder) token() (json.Token, error) {
 		return nil, errorAt(d.data, len(d.data), io.ErrUnexpectedEOF)
 	}
 	// Token does not count from the start of the text in its errors. Unmarshal does.
-	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(d.data, new(json.RawMessage))); ok {
-		return nil, errorAt(d.data, int(syntax.Offset)-1, syntax)
+	if syntax := syntaxError(d.data); syntax != nil {
+		first := syntaxError([]byte("?")).Offset // 0 or 1, by the version of encoding/json
+		return nil, errorAt(d.data, int(syntax.Offset-first), syntax)
 	}
 	return nil, errorAt(d.data, d.offset(), err)
+}
+
+func syntaxError(data []byte) *json.SyntaxError {
+	syntax, _ := errors.AsType[*json.SyntaxError](json.Unmarshal(data, new(json.RawMessage)))
+	return syntax
 }
 
 // offset returns where the next token starts.
