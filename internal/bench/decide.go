@@ -30,17 +30,24 @@ type question struct {
 
 const questionCount = 2048
 
+// draw returns the nth question's user, from all of that many groups, and the group that it asks about.
+// That is the user's own for an even n, and another for an odd one.
+func draw(random *rand.Rand, n, groups, usersPerGroup int) (user, group int) {
+	user = random.IntN(groups * usersPerGroup)
+	group = user / usersPerGroup
+	if n%2 == 1 {
+		group = (group + 1 + random.IntN(groups-1)) % groups
+	}
+	return user, group
+}
+
 // questionsFor draws from all users of that many roles. Every other question is denied.
 func questionsFor(roleCount int) []question {
 	random := rand.New(rand.NewPCG(1, 2))
 	questions := make([]question, questionCount)
 	for i := range questions {
-		user, allowed := random.IntN(roleCount*usersPerRole), i%2 == 0
-		topic := user / usersPerRole
-		if !allowed {
-			topic = (topic + 1 + random.IntN(roleCount-1)) % roleCount
-		}
-		questions[i] = question{user, userID(user), messagePath(topic), allowed}
+		user, topic := draw(random, i, roleCount, usersPerRole)
+		questions[i] = question{user, userID(user), messagePath(topic), i%2 == 0}
 	}
 	return questions
 }

@@ -47,12 +47,8 @@ func tenantQuestions(tenants int) []tenantQuestion {
 	random := rand.New(rand.NewPCG(1, 2))
 	questions := make([]tenantQuestion, questionCount)
 	for i := range questions {
-		user, allowed := random.IntN(tenants*usersPerTenant), i%2 == 0
-		tenant := user / usersPerTenant
-		if !allowed {
-			tenant = (tenant + 1 + random.IntN(tenants-1)) % tenants
-		}
-		questions[i] = tenantQuestion{user, project{tenant, random.IntN(projectsPerTenant)}, allowed}
+		user, tenant := draw(random, i, tenants, usersPerTenant)
+		questions[i] = tenantQuestion{user, project{tenant, random.IntN(projectsPerTenant)}, i%2 == 0}
 	}
 	return questions
 }
