@@ -127,6 +127,13 @@ func TestAnyoneCanLeave(t *testing.T) {
 	assert.Equal(t, 404, ws.post("gus", "at=acme&action=leave").Code)
 }
 
+func TestPageForLeavingNamesOnlyAScopeThatOneHasARoleAt(t *testing.T) {
+	ws := newWorkspaces(t, middleware.Config{Members: namedWorkspaces()})
+	ws.give("user:cy guest acme/projects/7")
+	assert.Contains(t, ws.do("GET /-/members?at=acme", ws.as("gus")).Body.String(), "Your roles in Acme Ltd")
+	assert.Contains(t, ws.do("GET /-/members?at=acme", ws.as("cy")).Body.String(), "Your roles in acme")
+}
+
 func TestLastOwnerIsToldWhatToDoFirst(t *testing.T) {
 	ws := newWorkspaces(t, middleware.Config{})
 	for _, form := range []string{"action=leave", "action=remove&holder=user:ann", "action=change-role&holder=user:ann&from=owner&role=admin"} {

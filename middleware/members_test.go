@@ -227,9 +227,11 @@ func BenchmarkMembersPage(b *testing.B) {
 	for i := range 100_000 {
 		ws.give(fmt.Sprintf("user:u%06d member acme", i))
 	}
+	ws.give("team:member@acme guest acme/projects/7")
 	cookie := ws.as("ann")
 	for _, c := range []struct{ name, query, shows string }{
 		{"first", "", "Person u000000"}, {"last", "&page=2001", "Person u099999"}, {"search", "&q=person+u054321", "Person u054321"},
+		{"with_a_team", "/projects/7", "through team"},
 	} {
 		b.Run("100000/"+c.name, func(b *testing.B) {
 			b.ReportAllocs()

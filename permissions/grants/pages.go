@@ -1,6 +1,7 @@
 package grants
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -33,30 +34,44 @@ func (p pageManager) Members(ctx context.Context, scope permissions.Resource) ([
 	if err != nil {
 		return nil, err
 	}
-	all := make([]Reached, 0, len(listed)+len(throughTeams))
-	for _, l := range listed {
-		all = append(all, Reached{l.Holder, Holding{Grant: l.Grant}})
+	rows := make([]memberRole, 0, len(listed)+len(throughTeams))
+	for i := range listed {
+		rows = append(rows, memberRole{who: &listed[i].Holder, grant: &listed[i].Grant})
 	}
-	all = append(all, throughTeams...)
-	slices.SortStableFunc(all, func(a, b Reached) int { return compareOthersFirst(a.Who, b.Who) })
+	for i := range throughTeams {
+		reached := &throughTeams[i]
+		rows = append(rows, memberRole{&reached.Who, &reached.Grant, reached.Teams})
+	}
+	slices.SortFunc(rows, compareMemberRoles)
 
-	members := make([]membership.Member, 0, len(all))
-	for i, reached := range all {
-		if i == 0 || reached.Who != all[i-1].Who {
-			members = append(members, membership.Member{Holder: plainHolder(reached.Who)})
+	members := make([]membership.Member, 0, len(rows))
+	for i, row := range rows {
+		if i == 0 || *row.who != *rows[i-1].who {
+			members = append(members, membership.Member{Holder: plainHolder(*row.who)})
 		}
 		member := &members[len(members)-1]
-		member.Grants = append(member.Grants, p.plainGrant(reached.Holding, scope))
+		member.Grants = append(member.Grants, p.plainGrant(Holding{*row.grant, row.teams}, scope))
 	}
 	return members, nil
 }
 
-// compareOthersFirst puts users last, so that a grant to everyone is not hidden behind pages of them.
-func compareOthersFirst(a, b Holder) int {
-	if a.kind != b.kind {
-		return -compareHolders(a, b)
+// A memberRole is a [Reached] that is cheap to sort, since a scope can have very many.
+type memberRole struct {
+	who   *Holder
+	grant *Grant
+	teams []Holder
+}
+
+// compareMemberRoles puts users last, so that a grant to everyone is not hidden behind pages of them.
+// A member's own grants come before those of their teams.
+func compareMemberRoles(a, b memberRole) int {
+	if a.who.kind != b.who.kind {
+		return cmp.Compare(b.who.kind, a.who.kind)
 	}
-	return compareHolders(a, b)
+	if order := compareHolders(*a.who, *b.who); order != 0 {
+		return order
+	}
+	return cmp.Or(cmp.Compare(len(a.teams), len(b.teams)), compareGrants(*a.grant, *b.grant))
 }
 
 // reachedThroughTeams returns those in the teams that hold the listed grants, as far as the actor may see.

@@ -87,10 +87,17 @@ func (m membersRequest) showOnlyOwn(v membersView, refusal error) error {
 	if len(v.Own) == 0 || web.IsAPICaller(m.r) {
 		return refusal
 	}
+	// A guest in one project is not told what the workspace around it is called.
+	v.Name = scopeText(m.scope)
+	if slices.ContainsFunc(v.Own, func(g membership.Grant) bool { return !g.Inside }) {
+		var err error
+		if v.Name, _, err = m.site.describeScope(m.r.Context(), m.scope); err != nil {
+			return err
+		}
+	}
 	if errors.Is(refusal, permissions.ErrNotAuthorized) {
 		m.site.config.Members.ReportDenial(m.r, refusal)
 	}
-	v.Name = scopeText(m.scope) // what the app calls it may be for its members only
 	m.site.render(m.w, m.r, web.StatusOf(refusal).Status, "leave", "Your roles in "+v.Name, v)
 	return nil
 }
