@@ -114,6 +114,7 @@ func (m Manager) At(ctx context.Context, scope permissions.Resource) ([]Listed, 
 			}
 		}
 		for _, at := range places {
+			list = slices.Grow(list, len(at.toUsers)+len(at.toOthers))
 			for g := range at.grants() {
 				if !hasExpired(g.expires, now) {
 					list = append(list, Listed{g.export(), Position(cmp.Compare(len(at.scope), len(scope)))})

@@ -113,6 +113,8 @@ func (m Manager) openTeams(ctx context.Context, grants []Grant, members teamMemb
 				continue
 			}
 			teams := slices.Concat([]Holder{next.Who}, next.Teams)
+			queue = slices.Grow(queue, len(members[next.Who]))
+			reached = slices.Grow(reached, len(members[next.Who]))
 			for _, member := range members[next.Who] {
 				if !seen[member] {
 					seen[member] = true
