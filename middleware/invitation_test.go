@@ -123,27 +123,25 @@ func TestOnlyTheInvitedPersonSeesAndAcceptsAnInvitation(t *testing.T) {
 }
 
 func TestInviterIsCompletedAndJudgedAgainOnAcceptance(t *testing.T) {
-	var completeAda func() (permissions.Actor, error)
-	cfg := middleware.Config{CompleteActor: func(_ context.Context, actor permissions.Actor) (permissions.Actor, error) {
-		if actor.ID() == "ada" && completeAda != nil {
-			return completeAda()
+	ada := permissions.Actor{"id": "ada"}
+	completedAda, failure := ada, error(nil)
+	ws := newWorkspaces(t, middleware.Config{CompleteActor: func(_ context.Context, actor permissions.Actor) (permissions.Actor, error) {
+		if actor.ID() == "ada" {
+			return completedAda, failure
 		}
 		return actor, nil
-	}}
-	ws := newWorkspaces(t, cfg)
+	}})
 	token := ws.invite("ada", "role=member")
 	accept := func() int { return ws.do("POST /-/invitation token="+token, ws.as("new")).Code }
 
-	completeAda = func() (permissions.Actor, error) { return nil, nil }
+	completedAda = nil
 	assert.Equal(t, 403, accept())
 	assert.ErrorContains(t, ws.lastEvent().Err, "whoever made this invitation can no longer give its role")
-	completeAda = func() (permissions.Actor, error) { return permissions.Actor{"id": "ada", "_r": map[string]any{}}, nil }
+	completedAda = permissions.Actor{"id": "ada", "_r": map[string]any{}}
 	assert.Equal(t, 403, accept())
-	completeAda = func() (permissions.Actor, error) {
-		return nil, errors.Join(errors.New("the database is down"), permissions.ErrNotFound)
-	}
+	completedAda, failure = ada, errors.Join(errors.New("the database is down"), permissions.ErrNotFound)
 	assert.Equal(t, 500, accept())
-	completeAda = nil
+	failure = nil
 	assert.Equal(t, 303, accept())
 }
 
