@@ -1,14 +1,11 @@
 package middleware
 
 import (
-	"context"
 	"errors"
-	"fmt"
-	"maps"
 	"net/http"
 	"strings"
 
-	"github.com/dsauth-go/dsauth/internal/jsonval"
+	"github.com/dsauth-go/dsauth/internal/restrict"
 	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
 	"github.com/dsauth-go/dsauth/token"
@@ -44,6 +41,7 @@ func (a *Auth) admit(w http.ResponseWriter, r *http.Request) (*http.Request, err
 	if err != nil {
 		*id = identity{Context: id.Context} // a response that is refused shows no actor
 	} else if id.actor != nil {
+		id.restrictions = restrict.NewMemo(id.actor[restrict.Key])
 		makePrivate(header)
 		a.renewIfDue(w, r, id)
 		a.noteUse(id)
@@ -145,36 +143,4 @@ func (a *Auth) appActor(r *http.Request) (permissions.Actor, error) {
 		}
 	}
 	return nil, nil
-}
-
-// complete applies Config.CompleteActor. It returns nil for an actor that is rejected.
-func (a *Auth) complete(ctx context.Context, actor permissions.Actor) (permissions.Actor, error) {
-	if a.config.CompleteActor == nil || actor == nil {
-		return actor, nil
-	}
-	var kept permissions.Actor
-	for _, key := range [...]string{"token", "token_expires", "_r"} {
-		value, ok := actor[key]
-		if !ok {
-			continue
-		}
-		if key == "_r" {
-			value, _ = jsonval.Normalize(value) // a deep copy; nil, which permits nothing, if that fails
-		}
-		if kept == nil {
-			kept = permissions.Actor{}
-		}
-		kept[key] = value
-	}
-	completed, err := a.config.CompleteActor(ctx, actor)
-	switch {
-	case err != nil && !errors.Is(err, permissions.ErrNotAuthorized):
-		return nil, web.Failure(fmt.Errorf("Config.CompleteActor: %w", err))
-	case err != nil, len(completed) == 0:
-		return nil, nil
-	case kept != nil:
-		completed = maps.Clone(completed) // the app may have returned a map that it shares
-		maps.Copy(completed, kept)
-	}
-	return completed, nil
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/dsauth-go/dsauth/internal/actorcookie"
 	"github.com/dsauth-go/dsauth/internal/impersonation"
+	"github.com/dsauth-go/dsauth/internal/restrict"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
@@ -23,6 +24,8 @@ type identity struct {
 	tokenID     string
 	cookie      *actorcookie.Contents
 
+	restrictions *restrict.Memo // the actor's, if they are long
+
 	request      *http.Request    // the copy that carries this context
 	needsWrapper bool             // set while admitting, to wrap the writer without Config.Caching
 	response     *watchedResponse // if the writer is wrapped
@@ -34,6 +37,9 @@ func (id *identity) Value(key any) any {
 	}
 	if key == (impersonation.TargetKey{}) && id.isImpersonated() {
 		return id.actor.ID()
+	}
+	if key == (restrict.MemoKey{}) {
+		return id.restrictions
 	}
 	return id.Context.Value(key)
 }

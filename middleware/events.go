@@ -28,7 +28,8 @@ type Event struct {
 	Kind  EventKind
 	Actor permissions.Actor
 
-	// Action and Resource are set when a guard that names an action denies.
+	// Action is set when a guard that names one denies, and when the app passes a checker's denial
+	// to [Auth.Error]. Only a guard sets Resource.
 	Action   string
 	Resource permissions.Resource
 

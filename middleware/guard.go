@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 
+	"github.com/dsauth-go/dsauth/internal/denial"
 	"github.com/dsauth-go/dsauth/internal/jsonval"
 	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
@@ -44,26 +45,37 @@ func mustBeHandler(h http.Handler) {
 }
 
 func (a *Auth) mustKnow(action string) permissions.Action {
-	declared, err := a.checker.Action(action)
+	declared, err := a.pin(action)
 	if err != nil {
 		panic("middleware: " + err.Error())
 	}
 	return declared
 }
 
-// A denial is a checker's, with the question that it answers.
-type denial struct {
+// A guardDenial is a checker's denial, with the question that it answers.
+type guardDenial struct {
 	error
 	action   string
 	resource permissions.Resource
 }
 
-func (d denial) Unwrap() error { return d.error }
+func (d guardDenial) Unwrap() error { return d.error }
+
+// deniedQuestion returns what a denial is about, as far as it says. One from the app's own call of Check names no resource.
+func deniedQuestion(err error) (action string, resource permissions.Resource) {
+	if byGuard, ok := errors.AsType[guardDenial](err); ok {
+		return byGuard.action, byGuard.resource
+	}
+	if byChecker, ok := errors.AsType[*denial.Error](err); ok {
+		return byChecker.Action, nil
+	}
+	return "", nil
+}
 
 func (a *Auth) check(r *http.Request, action string, resource permissions.Resource) error {
 	err := a.checker.Check(r.Context(), Actor(r.Context()), action, resource...)
 	if errors.Is(err, permissions.ErrNotAuthorized) {
-		return denial{err, action, resource}
+		return guardDenial{err, action, resource}
 	}
 	return err
 }

@@ -39,7 +39,7 @@ func (h pageHost) MayImpersonate(r *http.Request) error {
 	allowed, err := a.hasImpersonateAction(r.Context(), id.actor)
 	if err == nil && !allowed {
 		action := a.config.Impersonation.Action
-		return denial{error: deniedf("%s", action), action: action}
+		return guardDenial{error: deniedf("%s", action), action: action}
 	}
 	return err
 }

@@ -31,14 +31,14 @@ type Impersonation struct {
 
 func (i *Impersonation) isOn() bool { return i.Action != "" }
 
-func (i *Impersonation) check(checker *permissions.Checker) error {
+func (a *Auth) checkImpersonationConfig(i Impersonation) error {
 	if !i.isOn() {
 		if i.Target != nil {
 			return errors.New("it has a Target but no Action")
 		}
 		return nil
 	}
-	action, err := checker.Action(i.Action)
+	action, err := a.pin(i.Action)
 	if err != nil {
 		return err
 	}
@@ -91,11 +91,11 @@ func (a *Auth) completeTarget(ctx context.Context, c permissions.Credential) (pe
 
 // hasImpersonateAction stays out of the recent checks, which every request and menu would fill.
 func (a *Auth) hasImpersonateAction(ctx context.Context, actor permissions.Actor) (bool, error) {
-	why, err := a.checker.Explain(ctx, actor, a.config.Impersonation.Action)
+	allowed, err := a.checker.Allowed(ctx, actor, a.config.Impersonation.Action)
 	if err != nil {
 		return false, web.Failure(err)
 	}
-	return why.Allowed, nil
+	return allowed, nil
 }
 
 // withImpersonator returns a copy of target that names the real person.

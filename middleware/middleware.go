@@ -70,7 +70,8 @@ type Config struct {
 
 	// CompleteActor sees every authenticated actor, and returns it completed, or nil to reject it.
 	// A token carries only an id, so this is where roles are looked up. It cannot drop or change
-	// "token", "token_expires", "_impersonator" or "_r". It should keep the id, which revocations go by.
+	// "token", "token_expires" or "_impersonator". If it sets "_r" for an actor that has one, the actor gets
+	// what both permit. It should keep the id, which revocations go by.
 	CompleteActor func(context.Context, permissions.Actor) (permissions.Actor, error)
 
 	// Revocations lets cookies and tokens be taken back. Without it, a copy works until it expires.
@@ -132,6 +133,7 @@ type Auth struct {
 	pages     *pages.Site
 	rootToken atomic.Pointer[string] // nil once spent, or if root is off
 
+	pinned         pinnedActions
 	exemptRoutes   exemptRoutes
 	reportedRoutes reportedRoutes
 	routes         routeTable
@@ -204,10 +206,11 @@ func (a *Auth) configure(cfg *Config) error {
 	if i := slices.IndexFunc(cfg.Authenticators, func(f Authenticator) bool { return f == nil }); i >= 0 {
 		return fmt.Errorf("middleware: Config.Authenticators[%d] is nil", i)
 	}
+	cfg.Permissions.Rules = append(slices.Clip(cfg.Permissions.Rules), &a.pinned)
 	if a.checker, err = permissions.New(cfg.Permissions); err != nil {
 		return bad("Permissions", err)
 	}
-	if err := cfg.Impersonation.check(a.checker); err != nil {
+	if err := a.checkImpersonationConfig(cfg.Impersonation); err != nil {
 		return bad("Impersonation", err)
 	}
 	if _, ok := cfg.Revocations.(SessionRegistry); cfg.ListSessions && !ok {
@@ -244,6 +247,5 @@ func (a *Auth) TemplateFuncs() template.FuncMap {
 
 // may asks what to show on a page. It stays out of the recent checks, which a list would flood.
 func (a *Auth) may(r *http.Request, action string, resource ...string) (bool, error) {
-	why, err := a.checker.Explain(r.Context(), a.actor(r), action, resource...)
-	return why.Allowed, err
+	return a.checker.Allowed(r.Context(), a.actor(r), action, resource...)
 }

@@ -26,7 +26,7 @@ type ExistsFunc func(*http.Request, permissions.Resource) (bool, error)
 // It panics if the checker lacks the ops.
 func (a *Auth) RequirePath(prefix string, exists ExistsFunc) func(http.Handler) http.Handler {
 	for _, op := range []string{ops.Read, ops.Create, ops.Modify, ops.Delete} {
-		if declared, err := a.checker.Action(op); err != nil || declared.Depth != permissions.AnyDepth {
+		if declared, err := a.pin(op); err != nil || declared.Depth != permissions.AnyDepth {
 			panic("middleware: RequirePath needs a roles.Directory among Config.Permissions.Rules")
 		}
 	}
@@ -71,7 +71,7 @@ func (a *Auth) checkPut(r *http.Request, resource permissions.Resource, exists E
 
 // hideWhichOp gives every denied PUT one message, since the op would say whether the resource exists.
 func hideWhichOp(err error) error {
-	if _, denied := errors.AsType[denial](err); denied {
+	if _, denied := errors.AsType[guardDenial](err); denied {
 		return web.NewStatusError(http.StatusForbidden, deniedf("%s or %s", ops.Create, ops.Modify).Error(), err)
 	}
 	return err

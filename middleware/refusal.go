@@ -50,6 +50,6 @@ func (a *Auth) Error(w http.ResponseWriter, r *http.Request, err error) {
 }
 
 func (a *Auth) emitDenied(r *http.Request, err error) {
-	d, _ := errors.AsType[denial](err)
-	a.emit(r, Event{Kind: EventDenied, Actor: a.actor(r), Action: d.action, Resource: d.resource, Err: err})
+	action, resource := deniedQuestion(err)
+	a.emit(r, Event{Kind: EventDenied, Actor: a.actor(r), Action: action, Resource: resource, Err: err})
 }

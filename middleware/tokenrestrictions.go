@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/dsauth-go/dsauth/internal/restrict"
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
@@ -17,6 +18,9 @@ type actionList struct {
 // actionLists returns all of the lists, the deepest first.
 func actionLists(restrictions *permissions.Restrictions) []actionList {
 	var lists []actionList
+	for _, scope := range restrictions.Scopes {
+		lists = append(lists, actionList{len(scope.At), scope.Can})
+	}
 	for _, first := range slices.Sorted(maps.Keys(restrictions.Resources)) {
 		for _, second := range slices.Sorted(maps.Keys(restrictions.Resources[first])) {
 			lists = append(lists, actionList{2, restrictions.Resources[first][second]})
@@ -42,6 +46,11 @@ func (e scopeTooDeep) Error() string {
 func (a *Auth) checkRestrictions(restrictions *permissions.Restrictions) error {
 	if restrictions == nil {
 		return nil
+	}
+	for _, scope := range restrictions.Scopes {
+		if len(scope.At) < restrict.MinDeep || len(scope.At) > permissions.MaxDepth || scope.Can == nil {
+			return fmt.Errorf("each of Restrictions.Scopes needs actions, and %d to %d segments; use Restrictions.Add", restrict.MinDeep, permissions.MaxDepth)
+		}
 	}
 	known := a.checker.Actions()
 	for _, list := range actionLists(restrictions) {

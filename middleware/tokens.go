@@ -36,14 +36,14 @@ func (a *Auth) checkTokenConfig(cfg TokenConfig) error {
 		return fmt.Errorf("FreshSignIn cannot be %v", cfg.FreshSignIn)
 	}
 	for _, name := range cfg.FormActions {
-		if _, err := a.checker.Action(name); err != nil {
+		if _, err := a.pin(name); err != nil {
 			return fmt.Errorf("FormActions: %w", err)
 		}
 	}
 	if cfg.Action == "" {
 		return nil
 	}
-	action, err := a.checker.Action(cfg.Action)
+	action, err := a.pin(cfg.Action)
 	if err != nil {
 		return fmt.Errorf("Action: %w", err)
 	}

@@ -5,6 +5,10 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/dsauth-go/dsauth/internal/denial"
+	"github.com/dsauth-go/dsauth/internal/restrict"
+	"github.com/dsauth-go/dsauth/internal/typo"
 )
 
 // The built-in actions, which are Datasette's. Viewing, downloading and execute-sql are allowed
@@ -90,11 +94,29 @@ func (e *actionError) Error() string { return fmt.Sprintf("action %q: %s", e.nam
 type action struct {
 	Action
 	within, requires *action
-	denied           error // made once, so that a denial allocates nothing
+
+	// The denials are made once, so that a check allocates nothing.
+	// The second is for restrictions that list this action, and not one that it requires.
+	denied        error
+	deniedWithout map[*action]error
 
 	// above is all that within and requires lead to, nearest first. enclosers is the part that step 3
 	// asks about. It has what an enclosing action requires, or execute-sql would lead out of a closed database.
 	above, enclosers []*action
+}
+
+// listedAs returns the two ways in which restrictions can list the action.
+func (a *action) listedAs() restrict.Action { return restrict.Action{Name: a.Name, Abbr: a.Abbr} }
+
+// checkDepth returns nil if the action takes a resource of that many segments.
+func (a *action) checkDepth(segments int) error {
+	switch {
+	case segments > MaxDepth:
+		return fmt.Errorf("a resource of %d segments is past the limit of %d", segments, MaxDepth)
+	case a.Depth != AnyDepth && a.Depth != segments:
+		return fmt.Errorf("%s takes a resource of depth %d, not %d", a.Name, a.Depth, segments)
+	}
+	return nil
 }
 
 // enclosing cuts a resource down to this action's depth.
@@ -112,7 +134,7 @@ func linkActions(list []Action) (map[string]*action, *actionError) {
 		if problem := a.claim(owners); problem != "" {
 			return nil, &actionError{a.Name, problem}
 		}
-		actions[a.Name] = &action{Action: a, denied: fmt.Errorf("%w: %s", ErrNotAuthorized, a.Name)}
+		actions[a.Name] = &action{Action: a}
 	}
 	for _, declared := range list {
 		a := actions[declared.Name]
@@ -132,8 +154,28 @@ func linkActions(list []Action) (map[string]*action, *actionError) {
 		if flaw := actions[a.Name].trace(cleared, 0); flaw != nil {
 			return nil, flaw
 		}
+		actions[a.Name].prepareDenials()
 	}
 	return actions, nil
+}
+
+func (a *action) prepareDenials() {
+	a.denied = &denial.Error{Action: a.Name, Err: fmt.Errorf("%w: %s", ErrNotAuthorized, a.Name)}
+	a.deniedWithout = map[*action]error{}
+	for required := a.requires; required != nil; required = required.requires {
+		why := fmt.Errorf("%w: %s also requires %s, which the restrictions of this token do not list here", ErrNotAuthorized, a.Name, required.Name)
+		a.deniedWithout[required] = &denial.Error{Action: a.Name, Err: why}
+	}
+}
+
+// unknownAction returns the error for a name that is none of the actions', with the likely mend.
+func unknownAction(name string, actions []Action) error {
+	for _, a := range actions {
+		if name != "" && name == a.Abbr || typo.Suggest(name, []string{a.Name}) != "" {
+			return fmt.Errorf("unknown action %q; did you mean %q?", name, a.Name)
+		}
+	}
+	return fmt.Errorf("unknown action %q", name)
 }
 
 // claim checks a's own fields and takes its name and abbreviation. It returns what is wrong.

@@ -87,7 +87,7 @@ func (b Block) Admits(actor Actor) bool {
 	}
 	for _, key := range b.keys {
 		held := actor[key.name]
-		if key.wildcard && plain(held) != nil {
+		if key.wildcard && jsonval.Plain(held) != nil {
 			return true
 		}
 		if anyItem(held, func(s scalar) bool { return slices.Contains(key.values, s) }) {

@@ -3,7 +3,6 @@ package permissions
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
@@ -35,21 +34,7 @@ type Checker struct {
 
 	reloading sync.Mutex
 	config    Config
-}
-
-// A policy is all that a decision depends on. It never changes: a reload makes another.
-type policy struct {
-	root        bool
-	list        []Action
-	actions     map[string]*action
-	settings    Settings
-	rules       []namedRule
-	restrictors []func(Actor) (bool, error)
-}
-
-type namedRule struct {
-	Rule
-	name string
+	meanings  meanings
 }
 
 // New checks cfg as a whole and returns its Checker.
@@ -61,75 +46,10 @@ func New(cfg Config) (*Checker, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Checker{config: cfg, recent: newRecentChecks()}
+	c := &Checker{config: cfg, recent: newRecentChecks(), meanings: meanings{}}
+	c.meanings.add(p.list)
 	c.policy.Store(p)
 	return c, nil
-}
-
-func declarationOf(rule Rule) Declaration {
-	if d, ok := rule.(Declarer); ok {
-		return d.Declare()
-	}
-	return Declaration{}
-}
-
-func newPolicy(cfg Config) (*policy, error) {
-	p := &policy{root: cfg.Root, list: slices.Concat(builtinActions, cfg.Actions)}
-	if err := p.settings.merge(cfg.Settings); err != nil {
-		return nil, err
-	}
-	declarations := make([]Declaration, len(cfg.Rules))
-	for i, rule := range cfg.Rules {
-		if f, isFunc := rule.(RuleFunc); rule == nil || isFunc && f == nil {
-			return nil, fmt.Errorf("Config.Rules[%d] is nil", i)
-		}
-		d := declarationOf(rule)
-		declarations[i] = d
-		p.list = append(p.list, d.Actions...)
-		if d.Restricts != nil {
-			p.restrictors = append(p.restrictors, d.Restricts)
-		}
-		if err := p.settings.merge(d.Settings); err != nil {
-			return nil, err
-		}
-	}
-	p.settings.Resolution = cmp.Or(p.settings.Resolution, Nested)
-
-	var flaw *actionError
-	if p.actions, flaw = linkActions(p.list); flaw != nil {
-		return nil, locate(flaw, declarations)
-	}
-	for i, rule := range cfg.Rules {
-		name := fmt.Sprintf("rule %d", i+1)
-		if s, ok := rule.(fmt.Stringer); ok {
-			name = s.String()
-		}
-		if bind := declarations[i].Bind; bind != nil {
-			setup := Setup{Actions: slices.Clone(p.list), Settings: p.copySettings(), Logger: cfg.Logger, Rules: slices.Clone(cfg.Rules)}
-			var err error
-			if rule, err = bind(setup); err != nil {
-				return nil, err
-			}
-		}
-		p.rules = append(p.rules, namedRule{rule, name})
-	}
-	return p, nil
-}
-
-// locate lets the rule that declared a flawed action say where.
-func locate(flaw *actionError, declarations []Declaration) error {
-	for _, d := range declarations {
-		if d.Locate != nil && slices.ContainsFunc(d.Actions, func(a Action) bool { return a.Name == flaw.name }) {
-			return d.Locate(flaw.name, flaw)
-		}
-	}
-	return flaw
-}
-
-func (p *policy) copySettings() Settings {
-	s := p.settings
-	s.Organizations = maps.Clone(s.Organizations)
-	return s
 }
 
 // Check returns nil if actor may perform action on resource. A denial wraps [ErrNotAuthorized].
@@ -144,15 +64,27 @@ func (c *Checker) Check(ctx context.Context, actor Actor, action string, resourc
 	err := d.settle(ctx, actor)
 	c.recent.add(actor, d)
 	if err == nil && !d.allowed {
-		return d.action.denied
+		return d.denial()
 	}
 	return err
+}
+
+// Allowed decides as [Checker.Check] does, for choosing what to show on a page.
+// A denial is no error here, and it leaves no trace in [Checker.Recent], which a page would flood.
+func (c *Checker) Allowed(ctx context.Context, actor Actor, action string, resource ...string) (bool, error) {
+	d := decisions.Get().(*decision)
+	defer decisions.Put(d)
+	if err := d.begin(c.policy.Load(), action, resource); err != nil {
+		return false, err
+	}
+	err := d.settle(ctx, actor)
+	return err == nil && d.allowed, err
 }
 
 // Explain decides as [Checker.Check] does, and says why. A denial is no error here.
 // It leaves no trace in [Checker.Recent].
 func (c *Checker) Explain(ctx context.Context, actor Actor, action string, resource ...string) (Explanation, error) {
-	var d decision
+	d := decision{explaining: true}
 	if err := d.begin(c.policy.Load(), action, resource); err != nil {
 		return Explanation{}, err
 	}
@@ -199,37 +131,3 @@ func (c *Checker) Rules() []Rule {
 
 // Settings returns the settings in force, from Go and from the rules together.
 func (c *Checker) Settings() Settings { return c.policy.Load().copySettings() }
-
-// Reload reads the config files among the rules again, and swaps rules, actions and settings at
-// once. If anything fails, the old ones stay in force. Either outcome is logged.
-//
-// A file that is cut short can still be valid, so replace a file by renaming another over it.
-func (c *Checker) Reload() error {
-	c.reloading.Lock()
-	defer c.reloading.Unlock()
-	if err := c.reload(); err != nil {
-		c.config.Logger.Error("dsauth: reload failed; the old rules stay in force", "error", err)
-		return err
-	}
-	c.config.Logger.Info("dsauth: rules reloaded")
-	return nil
-}
-
-func (c *Checker) reload() (err error) {
-	cfg := c.config
-	cfg.Rules = slices.Clone(cfg.Rules)
-	for i, rule := range cfg.Rules {
-		if reload := declarationOf(rule).Reload; reload != nil {
-			if cfg.Rules[i], err = reload(); err != nil {
-				return err
-			}
-		}
-	}
-	p, err := newPolicy(cfg)
-	if err != nil {
-		return err
-	}
-	c.config.Rules = cfg.Rules
-	c.policy.Store(p)
-	return nil
-}

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/dsauth-go/dsauth/internal/typo"
+	"github.com/dsauth-go/dsauth/internal/restrict"
 )
 
 // A decision is one check: its question, what the rules said, and how it ended.
@@ -17,6 +17,8 @@ type decision struct {
 	answers  []answer
 	verdict
 	failed bool
+
+	explaining bool // it is for Checker.Explain
 }
 
 // An answer is one rule's opinion of the action asked about, or of one that it depends on.
@@ -37,28 +39,14 @@ type verdict struct {
 
 var decisions = sync.Pool{New: func() any { return new(decision) }}
 
-func (p *policy) action(name string) (*action, error) {
-	if a := p.actions[name]; a != nil {
-		return a, nil
-	}
-	for _, a := range p.list {
-		if name != "" && name == a.Abbr || typo.Suggest(name, []string{a.Name}) != "" {
-			return nil, fmt.Errorf("unknown action %q; did you mean %q?", name, a.Name)
-		}
-	}
-	return nil, fmt.Errorf("unknown action %q", name)
-}
-
 // begin checks the question and makes it d's, reusing d's memory.
 func (d *decision) begin(p *policy, name string, resource []string) error {
 	a, err := p.action(name)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case len(resource) > MaxDepth:
-		return fmt.Errorf("a resource of %d segments is past the limit of %d", len(resource), MaxDepth)
-	case a.Depth != AnyDepth && a.Depth != len(resource):
-		return fmt.Errorf("%s takes a resource of depth %d, not %d", a.Name, a.Depth, len(resource))
+	}
+	if err := a.checkDepth(len(resource)); err != nil {
+		return err
 	}
 	d.policy, d.action = p, a
 	d.resource, d.answers = append(d.resource[:0], resource...), d.answers[:0]
@@ -71,12 +59,14 @@ func (d *decision) settle(ctx context.Context, actor Actor) (err error) {
 	return err
 }
 
-// steps is the six steps, for action a on its part of the resource.
+// steps is the six steps, for action a on its part of the resource. filter.go has them for all resources at once.
 func (d *decision) steps(ctx context.Context, actor Actor, a *action) (verdict, error) {
-	if restrictions, ok := actor["_r"]; ok && !permits(restrictions, a, a.enclosing(d.resource)) {
+	// 1. Restrictions must list the action.
+	if restrictions, ok := actor[restrict.Key]; ok && !permits(ctx, restrictions, a, a.enclosing(d.resource)) {
 		return settled(false, StepRestrictions, a), nil
 	}
 
+	// 2. The required action must be allowed.
 	if a.requires != nil {
 		if v, err := d.steps(ctx, actor, a.requires); err != nil || !v.allowed {
 			v.step = StepRequires
@@ -84,6 +74,7 @@ func (d *decision) steps(ctx context.Context, actor Actor, a *action) (verdict, 
 		}
 	}
 
+	// 3. No rule may deny an enclosing action.
 	if d.policy.settings.Resolution == Nested {
 		for _, outer := range a.enclosers {
 			if effect, err := d.ask(ctx, actor, outer); err != nil || effect == Denied {
@@ -92,18 +83,28 @@ func (d *decision) steps(ctx context.Context, actor Actor, a *action) (verdict, 
 		}
 	}
 
+	// 4. A rule's denial is a veto, and otherwise a rule's allowing allows.
 	if effect, err := d.ask(ctx, actor, a); err != nil || effect != "" {
 		return settled(effect == Allowed, StepRules, a), err
 	}
 
-	if d.policy.root && actor.ID() == "root" {
+	// 5. Otherwise root is allowed.
+	if d.policy.isRoot(actor) {
 		return settled(true, StepRoot, a), nil
 	}
 
-	return settled(a.DefaultAllow && !d.policy.settings.DefaultDeny, StepDefault, a), nil
+	// 6. Otherwise the default holds.
+	return settled(d.policy.allowsByDefault(a), StepDefault, a), nil
 }
 
 func settled(allowed bool, step Step, a *action) verdict { return verdict{allowed, step, step, a} }
+
+func permits(ctx context.Context, restrictions any, a *action, resource Resource) bool {
+	if parsed := restrict.Remembered(ctx, restrictions); parsed != nil {
+		return parsed.Permits(a.listedAs(), resource)
+	}
+	return restrict.Permits(restrictions, a.listedAs(), resource)
+}
 
 // ask puts a question to every rule, even after a veto or a failure, so that order cannot matter.
 func (d *decision) ask(ctx context.Context, actor Actor, a *action) (Effect, error) {
@@ -112,15 +113,16 @@ func (d *decision) ask(ctx context.Context, actor Actor, a *action) (Effect, err
 	var failure error
 	for i := range d.policy.rules {
 		rule := &d.policy.rules[i]
-		opinion, err := rule.Decide(ctx, req)
-		switch {
-		case err != nil:
+		opinion, err := d.opinionOf(ctx, rule.Rule, req)
+		if err == nil {
+			err = opinion.Effect.check()
+		}
+		if err != nil {
 			failure = joinFailure(failure, rule.name, err)
 			continue
-		case opinion.Effect == Denied, opinion.Effect == Allowed && effect == "":
+		}
+		if opinion.Effect == Denied || effect == "" {
 			effect = opinion.Effect
-		case opinion.Effect != Allowed && opinion.Effect != "":
-			failure = joinFailure(failure, rule.name, fmt.Errorf("unknown effect %q", opinion.Effect))
 		}
 		d.answers = append(d.answers, answer{rule, a, opinion})
 	}
@@ -130,9 +132,32 @@ func (d *decision) ask(ctx context.Context, actor Actor, a *action) (Effect, err
 	return effect, nil
 }
 
+// An explainer is a rule that can give a fuller reason than a check has time for.
+type explainer interface {
+	DecideAndExplain(ctx context.Context, req Request) (Opinion, error)
+}
+
+func (d *decision) opinionOf(ctx context.Context, rule Rule, req Request) (Opinion, error) {
+	if d.explaining {
+		if e, ok := rule.(explainer); ok {
+			return e.DecideAndExplain(ctx, req)
+		}
+	}
+	return rule.Decide(ctx, req)
+}
+
 func joinFailure(earlier error, rule string, err error) error {
 	if errors.Is(err, ErrNotAuthorized) || errors.Is(err, ErrInvalid) {
 		err = errors.New(err.Error()) // a failure must never pass for a denial, or be shown to the caller
 	}
 	return errors.Join(earlier, fmt.Errorf("%s: %w", rule, err))
+}
+
+// denial returns the error for a decision that did not allow. It says nothing of the policy.
+// But the holder of a token can read its restrictions, so they are told what those lack.
+func (d *decision) denial() error {
+	if d.step == StepRequires && d.causeStep == StepRestrictions {
+		return d.action.deniedWithout[d.causeAction]
+	}
+	return d.action.denied
 }

@@ -11,5 +11,7 @@
 //
 // The order of the rules never matters. A rule that fails makes the check fail.
 //
-// A rule can be one function, a [RuleFunc]. The packages config, roles and orgs offer larger ones.
+// A rule can be one function, a [RuleFunc]. The packages config, grants, roles and orgs offer larger ones.
+//
+// [Checker.Filter] takes the same steps for all resources at once, and gives SQL for the app's own lists.
 package permissions

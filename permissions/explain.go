@@ -61,6 +61,9 @@ func (d *decision) explain() Explanation {
 		return e
 	}
 	e.Allowed, e.Step, e.Reason = d.allowed, d.step, d.cause()
+	if hints := d.hints(); hints != "" {
+		e.Reason += " (" + hints + ")"
+	}
 	if d.step == StepRequires {
 		e.Reason = fmt.Sprintf("%s also requires %s, and %s", d.action.Name, d.action.Requires, e.Reason)
 	}
@@ -86,6 +89,20 @@ func (d *decision) cause() string {
 		return fmt.Sprintf("no rule speaks of %s here, and default_deny is on", name)
 	}
 	return fmt.Sprintf("no rule speaks of %s here, and its default is deny", name)
+}
+
+// hints lists why the rules that kept silent did so, if that left the actor denied by default.
+func (d *decision) hints() string {
+	if d.allowed || d.causeStep != StepDefault {
+		return ""
+	}
+	var hints []string
+	for _, a := range d.answers {
+		if a.action == d.causeAction && a.Reason != "" && !slices.Contains(hints, a.Reason) {
+			hints = append(hints, a.Reason)
+		}
+	}
+	return strings.Join(hints, "; ")
 }
 
 // reasons lists why the rules that settled the decision did so.

@@ -17,15 +17,28 @@ type Restrictions struct {
 
 	// Resources lists actions by the resource's first two segments.
 	Resources map[string]map[string][]string `json:"r,omitempty"`
+
+	// Scopes lists actions by the resource's first three segments or more. Datasette permits nothing by these.
+	Scopes []ScopeRestriction `json:"p,omitempty"`
 }
 
-// Add lists action for every resource that starts with the given zero, one or two segments.
+// A ScopeRestriction lists actions for the resources that start with the segments in At.
+type ScopeRestriction struct {
+	At  Resource `json:"at"`
+	Can []string `json:"can"`
+}
+
+// Add lists action for every resource that starts with the given segments, of which there may be none.
+// Past [MaxDepth], the error wraps [ErrInvalid].
 func (r *Restrictions) Add(action string, resource ...string) error {
 	add := func(list []string) []string {
 		if slices.Contains(list, action) {
 			return list
 		}
 		return append(list, action)
+	}
+	if len(resource) > MaxDepth {
+		return fmt.Errorf("%w: a restriction is past the limit of %d segments", ErrInvalid, MaxDepth)
 	}
 	switch len(resource) {
 	case 0:
@@ -44,51 +57,12 @@ func (r *Restrictions) Add(action string, resource ...string) error {
 		}
 		r.Resources[resource[0]][resource[1]] = add(r.Resources[resource[0]][resource[1]])
 	default:
-		return fmt.Errorf("a restriction names at most two segments, not %d", len(resource))
+		i := slices.IndexFunc(r.Scopes, func(s ScopeRestriction) bool { return slices.Equal(s.At, resource) })
+		if i < 0 {
+			i = len(r.Scopes)
+			r.Scopes = append(r.Scopes, ScopeRestriction{At: slices.Clone(resource)})
+		}
+		r.Scopes[i].Can = add(r.Scopes[i].Can)
 	}
 	return nil
-}
-
-// restrictionLevels says how many segments stand between each key of "_r" and its lists.
-var restrictionLevels = map[string]int{"a": 0, "d": 1, "r": 2}
-
-// permits is step 1. It reads all of restrictions, because a flaw anywhere permits nothing.
-func permits(restrictions any, a *action, resource Resource) bool {
-	object, _ := plain(restrictions).(map[string]any)
-	permitted := false
-	for key, v := range object {
-		levels, known := restrictionLevels[key]
-		listed, wellFormed := lists(v, levels, a, resource)
-		if !known || !wellFormed {
-			return false
-		}
-		permitted = permitted || listed
-	}
-	return permitted
-}
-
-// lists looks for a under the resource's leading segments in v, which must be that many levels
-// of objects around lists of strings.
-func lists(v any, levels int, a *action, resource Resource) (listed, wellFormed bool) {
-	switch v = plain(v); tree := v.(type) {
-	case []any, []string:
-		flawed := anyItem(v, func(s scalar) bool {
-			listed = listed || s.text == a.Name || s.text == a.Abbr && a.Abbr != ""
-			return s.kind != stringKind
-		})
-		return listed, levels == 0 && !flawed
-	case map[string]any:
-		if levels == 0 {
-			return false, false
-		}
-		for segment, inner := range tree {
-			found, ok := lists(inner, levels-1, a, resource[min(1, len(resource)):])
-			if !ok {
-				return false, false
-			}
-			listed = listed || found && len(resource) > 0 && resource[0] == segment
-		}
-		return listed, true
-	}
-	return false, false
 }

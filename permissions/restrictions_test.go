@@ -43,7 +43,7 @@ func TestRestrictionsBuiltInGo(t *testing.T) {
 	var r permissions.Restrictions
 	require.NoError(t, r.Add("vt", "docs", "a/b"))
 	require.NoError(t, r.Add("vi", "docs"))
-	require.ErrorContains(t, r.Add("vt", "a", "b", "c"), "at most two")
+	require.ErrorIs(t, r.Add("vt", make([]string, permissions.MaxDepth+1)...), permissions.ErrInvalid)
 	c, restricted := checker(t, permissions.Config{}), permissions.Actor{"_r": r}
 	assert.NoError(t, c.Check(t.Context(), restricted, "view-table", "docs", "a/b"))
 	assert.ErrorIs(t, c.Check(t.Context(), restricted, "view-table", "docs/a", "b"), permissions.ErrNotAuthorized)

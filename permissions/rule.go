@@ -65,6 +65,13 @@ const (
 	Denied  Effect = "deny"
 )
 
+func (e Effect) check() error {
+	if e != "" && e != Allowed && e != Denied {
+		return fmt.Errorf("unknown effect %q", e)
+	}
+	return nil
+}
+
 // An Opinion is a rule's answer. The zero Opinion says nothing.
 type Opinion struct {
 	Effect Effect `json:"effect,omitempty"`
@@ -98,6 +105,7 @@ type Declaration struct {
 	Restricts func(Actor) (bool, error)
 
 	// Bind checks the rule against the whole checker, and returns the rule that will decide.
+	// It returns nil for a rule that only checks, and has no opinions.
 	Bind func(Setup) (Rule, error)
 
 	// Reload reads the rule anew. See [Checker.Reload].

@@ -28,35 +28,8 @@ const (
 	fractionKind            // num holds the float's bits
 )
 
-// plain returns v as a type that jsonval decodes to, or as an int or []string, which are common
-// enough to spare the trip. It returns nil if v has no JSON form.
-func plain(v any) any {
-	switch v := v.(type) {
-	case nil, string, bool, int, int64, float64:
-	case []any:
-		if v == nil {
-			return nil
-		}
-	case []string:
-		if v == nil {
-			return nil
-		}
-	case map[string]any:
-		if v == nil {
-			return nil
-		}
-	default:
-		normal, err := jsonval.Normalize(v)
-		if err != nil {
-			return nil
-		}
-		return normal
-	}
-	return v
-}
-
 func scalarOf(v any) scalar {
-	switch v := plain(v).(type) {
+	switch v := jsonval.Plain(v).(type) {
 	case string:
 		return scalar{kind: stringKind, text: v}
 	case bool:
@@ -87,7 +60,7 @@ func floatScalar(f float64) scalar {
 
 // anyItem reports whether f holds for v, or, if v is a list, for one of its items.
 func anyItem(v any, f func(scalar) bool) bool {
-	switch list := plain(v).(type) {
+	switch list := jsonval.Plain(v).(type) {
 	case []string:
 		for _, item := range list {
 			if f(scalar{kind: stringKind, text: item}) {

@@ -90,8 +90,6 @@ func (v *review) actionBlock(b *block, depth int) {
 		v.warnf(b.line, "a block for %s has no effect here: its resource has depth %d, so move it up", a.Name, a.Depth)
 	case a.Name == "write" && a.Depth == permissions.AnyDepth && v.actions["modify"].Depth == permissions.AnyDepth:
 		v.warnf(b.line, "a block for write does not reach read, create, modify or delete, which guards ask for; name those")
-	case a.Name == "view-dataset" && depth > 0 && !b.open:
-		v.warnf(b.line, "the search filter cannot see a block for one dataset, so lists will still show it; make the dataset private")
 	}
 }
 

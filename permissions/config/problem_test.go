@@ -92,7 +92,7 @@ var mistakes = []struct{ text, want string }{
 	{"view-table: false", `warning: view-table has no effect here; indent it below permissions:`},
 	{"allow: {id: a}\ndatabases: {d: {allow: true}}", `2: warning: allow: true is overruled by the block on line 1`},
 	{"databases:\n  d: {tables: {t: {allow: false}}}", `2: warning: this restricts a table, but the database "d" leaves execute-sql open`},
-	{"actions: {view-dataset: {depth: 1}}\nresources: {d: {permissions: {view-dataset: no}}}", `2: warning: the search filter cannot see`},
+	{"actions: {view-dataset: {depth: 1}}\nresources: {d: {permissions: {view-dataset: no}}}", ""},
 
 	{"{}", ""},
 	{`{"//": "a comment as npm writes them", "allow": false}`, ""},

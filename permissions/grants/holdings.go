@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/dsauth-go/dsauth/internal/ledger"
-	"github.com/dsauth-go/dsauth/permissions"
 )
 
 // A holding is a role that someone has at a place, by a grant to them or to a team that they are in.
@@ -81,8 +80,8 @@ func (v view) throughTeams(direct []holding) []holding {
 
 // scopesWith returns the scopes at which the actor with that id has an action, by any grant, in no order.
 // An actor with no id has "". The scopes are the book's own, and must not be changed.
-func (v view) scopesWith(id, action string) []permissions.Resource {
-	var scopes []permissions.Resource
+func (v view) scopesWith(id, action string) [][]string {
+	var scopes [][]string
 	for _, h := range v.holdingsOf(id) {
 		if h.role.actions[action] {
 			scopes = append(scopes, h.at.scope)

@@ -75,8 +75,7 @@ func (m Manager) may(ctx context.Context, action string, scope permissions.Resou
 	if m.author.IsOperator() {
 		return true, nil
 	}
-	why, err := m.checker.Explain(ctx, m.author.Actor(), action, scope...)
-	return why.Allowed, err
+	return m.checker.Allowed(ctx, m.author.Actor(), action, scope...)
 }
 
 // keepVisible drops from a list, sorted by scope, the items inside scope on which a rule denies the actor the action.

@@ -37,7 +37,8 @@ type probeKey struct{}
 //
 // It asks the checker about a made-up public dataset and a private one, with the id "", so
 // restrictions, vetoes and overrides all count. What a rule or an override says of one particular
-// dataset is beyond a Filter: the app adds that to its query.
+// dataset is beyond a Filter: the app adds that to its query. [permissions.Checker.Filter] has no such
+// limit, and lists across all of a user's organizations, so prefer that.
 func (r *Rule) Filter(ctx context.Context, checker *permissions.Checker, actor permissions.Actor, organization string) (Filter, error) {
 	f := Filter{Organization: organization, IDs: listedIDs(actor["_r"])}
 	if len(f.IDs) > 0 {
@@ -47,8 +48,7 @@ func (r *Rule) Filter(ctx context.Context, checker *permissions.Checker, actor p
 	}
 	ask := func(private bool) (bool, error) {
 		ctx := context.WithValue(ctx, probeKey{}, Dataset{Organization: organization, Private: private})
-		why, err := checker.Explain(ctx, actor, ViewDataset, "")
-		return why.Allowed, err
+		return checker.Allowed(ctx, actor, ViewDataset, "")
 	}
 	var err error
 	if f.Public, err = ask(false); err == nil && organization != "" {

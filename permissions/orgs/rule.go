@@ -34,6 +34,11 @@ type Config struct {
 
 	// Overrides replaces or wraps the authorization function of each action that it names.
 	Overrides map[string]func(original AuthFunc) AuthFunc
+
+	// Listings tells [permissions.Checker.Filter] what each override does, by action. IgnoresResource says that
+	// the override looks at nothing but the actor and the original's answer. With SQL, the original's
+	// answer stands wherever neither clause holds.
+	Listings map[string]permissions.Listing
 }
 
 // An AuthFunc authorizes one action. Whatever it does not grant is vetoed. It is not asked about sysadmins.
@@ -61,12 +66,14 @@ type Rule struct {
 
 type boundAction struct {
 	subject   subject
-	authorize AuthFunc
+	original  AuthFunc
+	authorize AuthFunc // the original, or the app's override
 }
 
 // Rule returns the rule that decides by d, for [permissions.Config.Rules].
 func (d *Directory) Rule(cfg Config) *Rule {
 	cfg.Sysadmins, cfg.Overrides = slices.Clone(cfg.Sysadmins), maps.Clone(cfg.Overrides)
+	cfg.Listings = maps.Clone(cfg.Listings)
 	return &Rule{directory: d, config: cfg}
 }
 
@@ -96,9 +103,13 @@ func (r *Rule) bind(setup permissions.Setup) (permissions.Rule, error) {
 	}
 	actions := map[string]boundAction{}
 	for _, row := range table {
-		actions[row.action] = boundAction{row.subject, func(_ context.Context, q Question) (permissions.Opinion, error) {
-			return row.who(o, q), nil
-		}}
+		original := func(_ context.Context, q Question) (permissions.Opinion, error) { return row.who(o, q), nil }
+		actions[row.action] = boundAction{row.subject, original, original}
+	}
+	for name, listing := range r.config.Listings {
+		if r.config.Overrides[name] == nil || listing.IgnoresResource == (listing.SQL != nil) {
+			return nil, fmt.Errorf("orgs: Config.Listings[%q] must describe an override, by either IgnoresResource or SQL", name)
+		}
 	}
 	for name, override := range r.config.Overrides {
 		a, known := actions[name]
@@ -144,12 +155,19 @@ func (r *Rule) Decide(ctx context.Context, req permissions.Request) (permissions
 		return permissions.Opinion{}, err
 	case !exists && (a.subject == anOrganization || a.subject == aGroup):
 		return permissions.Veto("there is no such organization or group"), nil
-	case req.Action == SetDatasetVisibility && q.Dataset.Organization == "" && !q.Dataset.Private:
+	}
+	return judge(ctx, q, sysadmin, a.authorize)
+}
+
+// judge decides a question about something that exists. Checks and filters both come here.
+func judge(ctx context.Context, q Question, sysadmin bool, authorize AuthFunc) (permissions.Opinion, error) {
+	switch {
+	case q.Action == SetDatasetVisibility && q.Dataset.Organization == "" && !q.Dataset.Private:
 		return permissions.Veto("an unowned dataset cannot be private"), nil
 	case sysadmin:
 		return permissions.Grant("the actor is a sysadmin"), nil
 	}
-	opinion, err := a.authorize(ctx, q)
+	opinion, err := authorize(ctx, q)
 	if opinion.Effect != permissions.Allowed {
 		opinion = permissions.Veto(cmp.Or(opinion.Reason, "the app's override does not grant it"))
 	}
@@ -161,12 +179,16 @@ func (r *Rule) lookUp(q *Question, t Team) (sysadmin, teamExists bool, err error
 	id := q.Actor.ID()
 	err = r.directory.read(func(b *book) error {
 		teamExists = b.rosters[t] != nil
-		sysadmin = b.sysadmins[id]
+		sysadmin = r.isSysadmin(b, id)
 		q.Role = b.memberships[id][t]
 		q.inOrganization = b.isInAnOrganization(id)
 		return nil
 	})
-	return sysadmin || id != "" && slices.Contains(r.config.Sysadmins, id), teamExists, err
+	return sysadmin, teamExists, err
+}
+
+func (r *Rule) isSysadmin(b *book, id string) bool {
+	return b.sysadmins[id] || id != "" && slices.Contains(r.config.Sysadmins, id)
 }
 
 func (r *Rule) dataset(ctx context.Context, id string) (Dataset, error) {

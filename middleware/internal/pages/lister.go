@@ -67,19 +67,26 @@ type lister struct {
 	actors    []permissions.Actor // all of them must be allowed
 	unlimited bool                // maxSingleChecks does not apply
 
+	filters map[string][]permissions.Filter // by action, one for each actor; nil where there is none
 	answers map[singleCheck]bool // six actions on a table all ask view-table, and a rule may be slow
 }
 
 type singleCheck struct{ action, resourceKey string }
 
 func (s *Site) newLister(r *http.Request, actors ...permissions.Actor) *lister {
-	return &lister{ctx: r.Context(), checker: s.host.Checker(), actors: slices.Clone(actors), answers: map[singleCheck]bool{}}
+	return &lister{
+		ctx: r.Context(), checker: s.host.Checker(), actors: slices.Clone(actors),
+		filters: map[string][]permissions.Filter{}, answers: map[singleCheck]bool{},
+	}
 }
 
 // allows reports whether the actors may perform action on resource. It fails once the client has left.
 func (l *lister) allows(action string, resource permissions.Resource) (bool, error) {
 	if err := l.ctx.Err(); err != nil {
 		return false, err
+	}
+	if allowed, answered := l.askFilters(action, resource); answered {
+		return allowed, nil
 	}
 	if l.unlimited {
 		return l.check(action, resource)
@@ -96,14 +103,43 @@ func (l *lister) allows(action string, resource permissions.Resource) (bool, err
 	return allowed, err
 }
 
+// askFilters answers without asking a rule about this resource, if the action's filters can.
+func (l *lister) askFilters(action string, resource permissions.Resource) (allowed, answered bool) {
+	filters, made := l.filters[action]
+	if !made {
+		filters = l.makeFilters(action)
+		l.filters[action] = filters
+	}
+	for _, filter := range filters {
+		matches, err := filter.Matches(resource...)
+		if !matches {
+			return false, err == nil
+		}
+	}
+	return true, filters != nil
+}
+
+// makeFilters returns nil if there is no filter. If that is because a rule fails, the single checks will say so.
+func (l *lister) makeFilters(action string) []permissions.Filter {
+	var filters []permissions.Filter
+	for _, actor := range l.actors {
+		filter, err := l.checker.Filter(l.ctx, actor, action)
+		if err != nil {
+			return nil
+		}
+		filters = append(filters, filter)
+	}
+	return filters
+}
+
 // check asks the rules about one resource. It stays out of the recent checks, which a list would flood.
 func (l *lister) check(action string, resource permissions.Resource) (bool, error) {
 	for _, actor := range l.actors {
-		why, err := l.checker.Explain(l.ctx, actor, action, resource...)
+		allowed, err := l.checker.Allowed(l.ctx, actor, action, resource...)
 		if errors.Is(err, permissions.ErrNotFound) {
 			return false, nil // it has been deleted since the app listed it
 		}
-		if err != nil || !why.Allowed {
+		if err != nil || !allowed {
 			return false, err
 		}
 	}

@@ -87,7 +87,7 @@ func byQuestion(findings []permissions.Finding) (questions []question) {
 			questions = append(questions, question{Action: f.Action, Resource: f.Resource})
 		}
 		q := &questions[len(questions)-1]
-		if f.Effect == "" {
+		if f.Effect == "" && f.Reason == "" {
 			q.Silent = append(q.Silent, f.Rule)
 		} else {
 			q.Opinions = append(q.Opinions, f)

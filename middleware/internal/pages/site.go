@@ -132,6 +132,5 @@ func (s *Site) urlIfOn(path string) string {
 // may asks whether to show something to the caller. It stays out of the recent checks,
 // which a list would flood.
 func (s *Site) may(r *http.Request, action string, resource ...string) (bool, error) {
-	why, err := s.host.Checker().Explain(r.Context(), s.host.Actor(r), action, resource...)
-	return why.Allowed, err
+	return s.host.Checker().Allowed(r.Context(), s.host.Actor(r), action, resource...)
 }

@@ -1,0 +1,33 @@
+package condition
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+)
+
+// sqlParts finds what matters in the app's SQL: text in quotes, which is left alone, and parameters and comments.
+var sqlParts = regexp.MustCompile(`'[^']*'|"[^"]*"|[?$]\d+|\?|--|/\*`)
+
+// appSQL gives each "?" in a condition of the app's the placeholder that it has in the whole query.
+func (w *writer) appSQL(c appSQL) string {
+	used := 0
+	text := sqlParts.ReplaceAllStringFunc(c.text, func(part string) string {
+		switch {
+		case strings.HasPrefix(part, "'"), strings.HasPrefix(part, `"`):
+			return part
+		case part != "?":
+			w.err = fmt.Errorf(`a rule's SQL has %q; write each parameter as a plain "?", and no comments: %s`, part, c.text)
+			return part
+		}
+		used++
+		if used > len(c.args) {
+			return part
+		}
+		return w.parameter(c.args[used-1])
+	})
+	if used != len(c.args) && w.err == nil {
+		w.err = fmt.Errorf(`a rule's SQL has %d of "?" and %d arguments: %s`, used, len(c.args), c.text)
+	}
+	return "(" + text + ")"
+}

@@ -1,0 +1,76 @@
+package condition
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+)
+
+// A Column is where a query has one segment or fact. The zero Column is none.
+type Column struct {
+	Type Type
+
+	// Text is a SQL expression of the app's, or for a Literal the value itself.
+	Text string
+}
+
+// A Type is that of a column.
+type Type int
+
+// The types.
+const (
+	Literal Type = iota + 1 // the same value in every row
+	Text
+	Integer
+	UUID
+)
+
+var (
+	canonicalUUID = regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
+	plainName     = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_.]*$`)
+)
+
+// canHold reports whether any row could have value in this column. An integer or a UUID has one
+// spelling only, as in a check: the database would take "07" for 7, and a check would not.
+func (c Column) canHold(value string, d Dialect) bool {
+	switch c.Type {
+	case Literal:
+		return value == c.Text
+	case Integer:
+		n, err := strconv.ParseInt(value, 10, 64)
+		var digits [20]byte
+		return err == nil && value == string(strconv.AppendInt(digits[:0], n, 10))
+	case UUID:
+		return canonicalUUID.MatchString(value)
+	}
+	return d != PostgreSQL || utf8.ValidString(value) && !strings.Contains(value, "\x00")
+}
+
+// expression returns the column's SQL, safe to put beside an operator.
+func (c Column) expression() string {
+	if plainName.MatchString(c.Text) {
+		return c.Text
+	}
+	return "(" + c.Text + ")"
+}
+
+// argument returns a value that the column can hold, as a query takes it.
+func (c Column) argument(value string) any {
+	if c.Type == Integer {
+		n, _ := strconv.ParseInt(value, 10, 64) // canHold has checked it
+		return n
+	}
+	return value
+}
+
+// postgresType is what an argument is cast to. The widest integer keeps a large id from being an error in a narrow column.
+func (c Column) postgresType() string {
+	switch c.Type {
+	case Integer:
+		return "bigint"
+	case UUID:
+		return "uuid"
+	}
+	return "text"
+}

@@ -1,0 +1,45 @@
+package restrict
+
+import (
+	"context"
+	"reflect"
+	"sync"
+)
+
+// longFrom is how many lists restrictions must have before it pays to keep them parsed.
+const longFrom = 16
+
+// A Memo keeps a request's long restrictions parsed, so that a page which checks every row
+// of a list reads them once. The middleware puts it in the context, under MemoKey.
+type Memo struct {
+	restrictions map[string]any
+	parsed       func() *Set
+}
+
+// MemoKey is the context key of a *Memo.
+type MemoKey struct{}
+
+// NewMemo returns nil for restrictions that are short enough to read at each check.
+func NewMemo(restrictions any) *Memo {
+	object, ok := restrictions.(map[string]any)
+	if !ok {
+		return nil
+	}
+	lists := 0
+	eachList(object, func(_, _ []string) { lists++ })
+	if lists < longFrom {
+		return nil
+	}
+	return &Memo{object, sync.OnceValue(func() *Set { return Parse(object) })}
+}
+
+// Remembered returns restrictions as the context has them parsed, or nil. They must be the very map
+// that the request came with: the app may well check another actor in the same context.
+func Remembered(ctx context.Context, restrictions any) *Set {
+	memo, _ := ctx.Value(MemoKey{}).(*Memo)
+	object, ok := restrictions.(map[string]any)
+	if memo == nil || !ok || reflect.ValueOf(object).Pointer() != reflect.ValueOf(memo.restrictions).Pointer() {
+		return nil
+	}
+	return memo.parsed()
+}

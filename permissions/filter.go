@@ -1,0 +1,152 @@
+package permissions
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/dsauth-go/dsauth/internal/condition"
+	"github.com/dsauth-go/dsauth/internal/restrict"
+)
+
+// A Filter is the resources on which one actor may perform one action. It admits a resource exactly when
+// [Checker.Check] would have allowed it as the filter was made, so make one for each request.
+// It is safe for concurrent use. The zero Filter admits nothing.
+type Filter struct {
+	action *action
+	admits condition.Condition
+}
+
+// Filter answers "which resources may actor perform action on?", for the app's own query.
+//
+// It fails if a rule fails, or if a rule of the app's cannot be seen into: see [Listable].
+func (c *Checker) Filter(ctx context.Context, actor Actor, action string) (Filter, error) {
+	f := filtering{policy: c.policy.Load(), actor: actor}
+	a, err := f.policy.action(action)
+	if err != nil {
+		return Filter{}, err
+	}
+	if restrictions, ok := actor[restrict.Key]; ok {
+		f.restrictions = restrict.Parse(restrictions)
+	}
+	admits, err := f.steps(ctx, a)
+	if err != nil {
+		return Filter{}, err
+	}
+	return Filter{a, admits}, nil
+}
+
+// filtering is the making of one filter. Read it beside decision.go: each step there settles
+// one resource, and here becomes a condition on all of them.
+type filtering struct {
+	policy       *policy
+	actor        Actor
+	restrictions *restrict.Set // nil if the actor has none
+}
+
+// steps is the six steps, for action a.
+func (f *filtering) steps(ctx context.Context, a *action) (condition.Condition, error) {
+	var needed []condition.Condition
+
+	// 1. Restrictions must list the action.
+	if f.restrictions != nil {
+		needed = append(needed, condition.StartsWith(f.restrictions.Scopes(a.listedAs()), a.Depth))
+	}
+
+	// 2. The required action must be allowed.
+	if a.requires != nil {
+		required, err := f.steps(ctx, a.requires)
+		if err != nil {
+			return nil, err
+		}
+		needed = append(needed, required)
+	}
+
+	// 3. No rule may deny an enclosing action.
+	if f.policy.settings.Resolution == Nested {
+		for _, outer := range a.enclosers {
+			opinion, err := f.ask(ctx, outer)
+			if err != nil {
+				return nil, err
+			}
+			needed = append(needed, condition.Not(opinion.Denied))
+		}
+	}
+
+	// 4. A rule's denial is a veto, and otherwise a rule's allowing allows.
+	opinion, err := f.ask(ctx, a)
+	if err != nil {
+		return nil, err
+	}
+	needed = append(needed, condition.Not(opinion.Denied))
+
+	// 5. Otherwise root is allowed.
+	isRoot := condition.Bool(f.policy.isRoot(f.actor))
+
+	// 6. Otherwise the default holds.
+	byDefault := condition.Bool(f.policy.allowsByDefault(a))
+
+	needed = append(needed, condition.Or(opinion.Allowed, isRoot, byDefault))
+	return condition.And(needed...), nil
+}
+
+// ask puts a question to every rule, even after a failure, so that order cannot matter.
+func (f *filtering) ask(ctx context.Context, a *action) (condition.Opinion, error) {
+	var allowed, denied []condition.Condition
+	var failure error
+	for i := range f.policy.rules {
+		rule := &f.policy.rules[i]
+		opinion, err := rule.where(ctx, f.actor, a)
+		if err != nil {
+			failure = joinFailure(failure, rule.name, err)
+			continue
+		}
+		allowed, denied = append(allowed, opinion.Allowed), append(denied, opinion.Denied)
+	}
+	return condition.Opinion{Allowed: condition.Or(allowed...), Denied: condition.Or(denied...)}, failure
+}
+
+// Everything reports whether the filter is known to admit every resource, so that a query needs no condition.
+func (f Filter) Everything() bool { return condition.Is(f.admits, true) }
+
+// Nothing reports whether the filter is known to admit no resource, so that the query can be skipped.
+func (f Filter) Nothing() bool { return f.admits == nil || condition.Is(f.admits, false) }
+
+var (
+	errZeroFilter = errors.New("this Filter was not made by Checker.Filter")
+	errNeedsSQL   = errors.New("this filter depends on the app's database, so it cannot be tried in memory; use Checker.Check")
+)
+
+// Matches tries the filter on one resource, in memory. It fails for a filter that needs the
+// app's database: one with a [Listing]'s SQL in it, or with the columns of a dataset.
+func (f Filter) Matches(resource ...string) (bool, error) {
+	if f.action == nil {
+		return false, errZeroFilter
+	}
+	if err := f.action.checkDepth(len(resource)); err != nil {
+		return false, err
+	}
+	if condition.NeedsSQL(f.admits) {
+		return false, errNeedsSQL
+	}
+	return condition.Matches(f.admits, resource), nil
+}
+
+// SQL returns the filter as a condition for a WHERE clause, and its arguments. The condition can be
+// joined to the app's own by AND. It never admits a row in which a segment is NULL.
+//
+// Every name and id is an argument, and neither the text nor the number of arguments grows with the
+// number of grants. The kit's own arguments are all strings and int64s.
+func (f Filter) SQL(query SQL) (where string, args []any, err error) {
+	if f.action == nil {
+		return "", nil, errZeroFilter
+	}
+	if err := f.action.checkDepth(len(query.Segments)); err != nil {
+		return "", nil, fmt.Errorf("SQL.Segments: %w", err)
+	}
+	table, first, err := query.table()
+	if err != nil {
+		return "", nil, err
+	}
+	return condition.SQL(f.admits, table, first)
+}

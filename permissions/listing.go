@@ -1,0 +1,133 @@
+package permissions
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/dsauth-go/dsauth/internal/condition"
+)
+
+// A Listing tells [Checker.Filter] what a function of the app's does, since it cannot see into one.
+// Set IgnoresResource or SQL for a function that has a say in an action that is listed.
+type Listing struct {
+	// Actions are the only ones that the function has an opinion of. By default it may have one of any.
+	// If it gives one of another action all the same, that check fails.
+	Actions []string
+
+	// IgnoresResource says that the function's answer is the same for every resource, as when
+	// it vetoes a suspended account. A filter then asks it once, with empty segments.
+	IgnoresResource bool
+
+	// SQL returns where the function allows and where it vetoes, as conditions on the rows of the query.
+	// It is also asked about the actions that the listed one requires or lies within.
+	SQL func(ctx context.Context, actor Actor, action string) (allow, veto Clause, err error)
+}
+
+// A Clause is a SQL condition, such as "author = ?", with an argument for each "?" in either dialect.
+// Where it is NULL it counts as false. The zero Clause holds nowhere.
+//
+// The text is put into the query as it is. It must come from the app's code, and never from a request.
+type Clause struct {
+	SQL  string
+	Args []any
+}
+
+// Listable returns a rule that decides as rule does, and that takes part in filters as listing says.
+// Give it to the checker in rule's place. The kit's own rules need no Listing.
+func Listable(rule Rule, listing Listing) Rule {
+	listing.Actions = slices.Clone(listing.Actions)
+	return &listedRule{rule, listing}
+}
+
+type listedRule struct {
+	rule    Rule
+	listing Listing
+}
+
+// Decide holds the rule to its Listing.Actions. Were that wrong, a list would show what a check denies.
+func (l *listedRule) Decide(ctx context.Context, req Request) (Opinion, error) {
+	opinion, err := l.rule.Decide(ctx, req)
+	if err == nil && opinion.Effect != "" && !l.concerns(req.Action) {
+		return Opinion{}, fmt.Errorf("it has an opinion of %s, which is not among its Listing.Actions", req.Action)
+	}
+	return opinion, err
+}
+
+func (l *listedRule) concerns(action string) bool {
+	return len(l.listing.Actions) == 0 || slices.Contains(l.listing.Actions, action)
+}
+
+// Declare passes on what the rule declares, and keeps the listing on the rules that take its place.
+func (l *listedRule) Declare() Declaration {
+	inner := declarationOf(l.rule)
+	d := inner
+	d.Bind = func(setup Setup) (Rule, error) {
+		if err := l.check(setup.Actions); err != nil {
+			return nil, err
+		}
+		if inner.Bind == nil {
+			return l, nil
+		}
+		return l.around(inner.Bind(setup))
+	}
+	if inner.Reload != nil {
+		d.Reload = func() (Rule, error) { return l.around(inner.Reload()) }
+	}
+	return d
+}
+
+func (l *listedRule) around(rule Rule, err error) (Rule, error) {
+	if rule == nil || err != nil {
+		return nil, err
+	}
+	return &listedRule{rule, l.listing}, nil
+}
+
+func (l *listedRule) check(actions []Action) error {
+	if isNil(l.rule) {
+		return errors.New("Listable was given no rule")
+	}
+	if l.listing.IgnoresResource && l.listing.SQL != nil {
+		return errors.New("a Listing cannot have both IgnoresResource and SQL")
+	}
+	for _, name := range l.listing.Actions {
+		if !slices.ContainsFunc(actions, func(a Action) bool { return a.Name == name }) {
+			return fmt.Errorf("Listing.Actions: %w", unknownAction(name, actions))
+		}
+	}
+	return nil
+}
+
+// where returns the rule's opinion of all of an action's resources. It never guesses.
+func (r *namedRule) where(ctx context.Context, actor Actor, a *action) (condition.Opinion, error) {
+	if a.Depth == 0 {
+		return r.askOnce(ctx, actor, a)
+	}
+	if source := condition.SourceOf(r.Rule); source != nil {
+		return source(ctx, condition.Question{Actor: actor, Action: a.Name, Depth: a.Depth})
+	}
+	if l, ok := r.Rule.(*listedRule); ok {
+		switch {
+		case !l.concerns(a.Name):
+			return condition.Silent, nil
+		case l.listing.IgnoresResource:
+			return r.askOnce(ctx, actor, a)
+		case l.listing.SQL != nil:
+			allow, veto, err := l.listing.SQL(ctx, actor, a.Name)
+			return condition.Opinion{Allowed: condition.AppSQL(allow.SQL, allow.Args), Denied: condition.AppSQL(veto.SQL, veto.Args)}, err
+		}
+	}
+	return condition.Opinion{}, fmt.Errorf("a filter cannot see what this rule says of %s; wrap the rule in permissions.Listable, "+
+		"and say which actions it concerns, that it ignores the resource, or what its SQL is", a.Name)
+}
+
+// askOnce is where for a rule whose answer is the same for every resource.
+func (r *namedRule) askOnce(ctx context.Context, actor Actor, a *action) (condition.Opinion, error) {
+	opinion, err := r.Decide(ctx, Request{actor, a.Name, make(Resource, max(a.Depth, 0))})
+	if err == nil {
+		err = opinion.Effect.check()
+	}
+	return condition.Opinion{Allowed: condition.Bool(opinion.Effect == Allowed), Denied: condition.Bool(opinion.Effect == Denied)}, err
+}

@@ -1,0 +1,73 @@
+package permissions
+
+import (
+	"fmt"
+	"slices"
+)
+
+// Reload reads the config files among the rules again, and swaps rules, actions and settings at
+// once. If anything fails, the old ones stay in force. Either outcome is logged.
+//
+// It fails if an abbreviation would come to mean another action, which old tokens would then gain,
+// and if an action that a guard of package middleware names would go or change its depth.
+//
+// A file that is cut short can still be valid, so replace a file by renaming another over it.
+func (c *Checker) Reload() error {
+	c.reloading.Lock()
+	defer c.reloading.Unlock()
+	if err := c.reload(); err != nil {
+		c.config.Logger.Error("dsauth: reload failed; the old rules stay in force", "error", err)
+		return err
+	}
+	c.config.Logger.Info("dsauth: rules reloaded")
+	return nil
+}
+
+func (c *Checker) reload() error {
+	cfg := c.config
+	cfg.Rules = slices.Clone(cfg.Rules)
+	for i, rule := range cfg.Rules {
+		if reload := declarationOf(rule).Reload; reload != nil {
+			reloaded, err := reload()
+			if err != nil {
+				return err
+			}
+			cfg.Rules[i] = reloaded
+		}
+	}
+	p, err := newPolicy(cfg)
+	if err != nil {
+		return err
+	}
+	if err := c.meanings.checkKept(p.list); err != nil {
+		return err
+	}
+	c.meanings.add(p.list)
+	c.config.Rules = cfg.Rules
+	c.policy.Store(p)
+	return nil
+}
+
+// meanings has the action that each name and abbreviation has stood for since the checker was made.
+// It never forgets one, or two reloads could move an abbreviation by dropping it first.
+type meanings map[string]string
+
+func (m meanings) add(actions []Action) {
+	for _, a := range actions {
+		m[a.Name] = a.Name
+		if a.Abbr != "" {
+			m[a.Abbr] = a.Name
+		}
+	}
+}
+
+func (m meanings) checkKept(actions []Action) error {
+	for _, a := range actions {
+		for _, word := range []string{a.Name, a.Abbr} {
+			if before, known := m[word]; known && before != a.Name {
+				return fmt.Errorf("%q has stood for the action %s, and tokens that list it would gain %s; choose another abbreviation", word, before, a.Name)
+			}
+		}
+	}
+	return nil
+}
