@@ -103,6 +103,35 @@ func TestPagesAskForANarrowerSearchPastTheLimitOfSingleChecks(t *testing.T) {
 	assert.Equal(t, 5001, decode[allowedJSON](t, s.do("GET /-/allowed.json?action=view-table")).Total)
 }
 
+func TestPagesUseTheFilterWhereItCanAnswer(t *testing.T) {
+	s := newSite(t, middleware.Config{
+		Resources: listing(manyTables(6000)...), Permissions: policy(t, "databases: {docs: {allow: {id: ann}, tables: {t00001: {allow: false}}}}"),
+		Tokens: middleware.TokenConfig{FormActions: []string{"view-table"}},
+	})
+	assert.Contains(t, s.do("GET /-/allowed?action=view-table", s.cookie(ann)).Body.String(), "5999 for view-table")
+	assert.Contains(t, s.do("GET /-/allowed?action=view-table").Body.String(), "<h2>0 for view-table")
+	form := s.do("GET /-/create-token", s.cookie(ann)).Body.String()
+	assert.Contains(t, form, "3999 more are not shown")
+	assert.NotContains(t, form, "t00001")
+}
+
+func TestFormRestrictsToAScopeOfAnyDepth(t *testing.T) {
+	s, _ := trackerSite(t, middleware.Config{Resources: listing(permissions.Resource{"acme", "projects", "7"}, permissions.Resource{"acme", "projects", "8"})})
+	page := s.do("GET /-/create-token", s.cookie(ann)).Body.String()
+	for field, reachesProject8 := range map[string]int{"database:acme:view-project": 200, "resource:acme:projects:7:view-project": 403} {
+		assert.Contains(t, page, `name="`+field+`"`)
+		token := madeToken(t, s.do("POST /-/create-token "+field+"=on", s.cookie(ann)))
+		assert.Equal(t, 200, s.do("GET /acme/projects/7", token).Code)
+		assert.Equal(t, reachesProject8, s.do("GET /acme/projects/8", token).Code)
+		assert.Equal(t, 403, s.do("GET /globex/projects/7", token).Code)
+	}
+	assert.Equal(t, 400, s.do("POST /-/create-token resource:acme:projects:7:42:view-project=on", s.cookie(ann)).Code)
+
+	anyDepth := pathSite(t)
+	assert.Equal(t, 200, anyDepth.do("POST /-/create-token resource"+strings.Repeat(":x", 64)+":read=on", s.cookie(ann)).Code)
+	assert.Equal(t, 400, anyDepth.do("POST /-/create-token resource"+strings.Repeat(":x", 65)+":read=on", s.cookie(ann)).Code)
+}
+
 func TestSearchingNeverLosesATick(t *testing.T) {
 	s, _ := trackerSite(t, middleware.Config{})
 	page := s.do("POST /-/create-token filter=1&q=other&resource:acme:projects:7:view-project=on&all:drop-table=on", s.cookie(ann)).Body.String()

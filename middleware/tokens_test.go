@@ -1,8 +1,10 @@
 package middleware_test
 
 import (
+	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"testing"
 	"time"
 
@@ -50,12 +52,65 @@ func (s *site) answerTo(err error) *httptest.ResponseRecorder {
 	return w
 }
 
+func TestRestrictionThatCouldNeverApplyIsReported(t *testing.T) {
+	s, db := trackerSite(t, middleware.Config{})
+	for want, restrictions := range map[string]*permissions.Restrictions{
+		`did you mean \"view-project\"`:                    only(t, "veiw-project"),
+		`did you mean \"view-database\"`:                   only(t, "view-databse", "acme"),
+		`did you mean \"close-issue\"`:                     only(t, "close-isue", "acme", "projects", "7"),
+		"view-database takes a resource of depth 1, not 2": only(t, "vd", "docs", "reports"),
+		"view-project takes a resource of depth 3, not 4":  only(t, "vp", "acme", "projects", "7", "42"),
+	} {
+		_, _, err := s.IssueToken(request("POST /"), ann, middleware.TokenOptions{Restrictions: restrictions})
+		assert.ErrorIs(t, err, permissions.ErrInvalid)
+		assert.Equal(t, 400, s.answerTo(err).Code)
+		assert.Contains(t, s.answerTo(err).Body.String(), want)
+	}
+	_, err := s.CreateToken(request("POST /"), ann, 0, only(t, "vp", "acme", "projects", "7", "42"))
+	assert.Equal(t, 400, s.answerTo(err).Code)
+	assert.Equal(t, 400, s.answerTo(new(permissions.Restrictions).Add("read", make([]string, 65)...)).Code)
+	tokens, err := db.Tokens(t.Context(), "ann")
+	require.NoError(t, err)
+	assert.Empty(t, tokens)
+
+	w := s.do("POST /-/create-token all:veiw-project=on", s.cookie(ann), "Accept: application/json")
+	assert.Contains(t, w.Body.String(), `did you mean \"view-project\"`)
+}
+
 func TestCreateTokenStillTakesTheActionsOfAnotherApp(t *testing.T) {
 	s, _ := trackerSite(t, middleware.Config{})
 	text, err := s.CreateToken(request("POST /"), ann, 0, only(t, "veiw-project", "acme"))
 	require.NoError(t, err)
 	assert.Equal(t, 403, s.do("GET /acme/projects/7", "Authorization: Bearer "+text).Code)
 	assert.Regexp(t, `level=WARN.*did you mean \\"view-project`, s.log.String())
+}
+
+func TestMakingATokenCanRequireAnAction(t *testing.T) {
+	s, db := trackerSite(t, middleware.Config{Tokens: middleware.TokenConfig{Action: "make-tokens"}})
+	bo := permissions.Actor{"id": "bo"}
+	madeToken(t, s.do("POST /-/create-token", s.cookie(ann)))
+	assert.Contains(t, s.do("GET /-/logout", s.cookie(ann)).Body.String(), "create-token")
+
+	assert.NotContains(t, s.do("GET /-/logout", s.cookie(bo)).Body.String(), "create-token")
+	for _, line := range []string{"GET /-/create-token", "POST /-/create-token"} {
+		assert.Equal(t, 403, s.do(line, s.cookie(bo)).Code)
+		assert.Equal(t, "make-tokens", s.lastEvent().Action)
+	}
+	_, err := s.CreateToken(request("POST /"), bo, 0, nil)
+	assert.ErrorIs(t, err, permissions.ErrNotAuthorized)
+	_, _, err = s.IssueToken(request("POST /"), bo, middleware.TokenOptions{})
+	assert.ErrorIs(t, err, permissions.ErrNotAuthorized)
+
+	// What bo made before the rule came, bo can still revoke.
+	earlier := newSite(t, middleware.Config{Now: s.clock.Now, Revocations: db})
+	text, made, err := earlier.IssueToken(request("POST /"), bo, middleware.TokenOptions{})
+	require.NoError(t, err)
+	page := s.do("GET /-/create-token", s.cookie(bo)).Body.String()
+	assert.Contains(t, page, made.ID)
+	assert.NotContains(t, page, `id="create"`)
+	assert.Equal(t, 403, s.do("POST /-/create-token", s.cookie(bo)).Code)
+	assert.Equal(t, 303, s.do("POST /-/create-token revoke="+url.QueryEscape(made.ID), s.cookie(bo)).Code)
+	assert.Equal(t, 401, s.do("GET /open", "Authorization: Bearer "+text).Code)
 }
 
 func TestMakingATokenCanRequireAFreshSignIn(t *testing.T) {
@@ -112,4 +167,25 @@ func TestAnyOnePageCanBeSwitchedOff(t *testing.T) {
 	}
 	_, err := middleware.New(middleware.Config{Secret: testkit.Secret, DisablePages: []string{"tokens"}})
 	assert.ErrorContains(t, err, `Config.DisablePages: there is no page "tokens"`)
+}
+
+func TestDeniedTokenIsToldWhichRequiredActionItLacks(t *testing.T) {
+	s := newSite(t, middleware.Config{Permissions: policy(t, "databases: {closed: {allow: false}}")})
+	s.mux.Handle("/sql/{db}", s.Require(permissions.ExecuteSQL, middleware.PathValues("db"))(ok))
+	assert.Contains(t, s.do("GET /sql/docs", s.token("ann", "es")).Body.String(), "view-database")
+	assert.Equal(t, "execute-sql", s.lastEvent().Action)
+	assert.NotContains(t, s.do("GET /sql/closed", s.token("ann", "es", "vd")).Body.String(), "view-database", "that would name the policy")
+}
+
+func TestDenialPassedToErrorReachesOnEventWithItsAction(t *testing.T) {
+	s := newSite(t, middleware.Config{})
+	s.mux.HandleFunc("/drop", func(w http.ResponseWriter, r *http.Request) {
+		err := s.Checker().Check(r.Context(), middleware.Actor(r.Context()), permissions.DropTable, "docs", "reports")
+		s.Error(w, r, fmt.Errorf("dropping: %w", err))
+	})
+	assert.Equal(t, 403, s.do("POST /drop", s.cookie(ann)).Code)
+	event := s.lastEvent()
+	assert.Equal(t, middleware.EventDenied, event.Kind)
+	assert.Equal(t, ann, event.Actor)
+	assert.Equal(t, "drop-table", event.Action)
 }
