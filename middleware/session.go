@@ -59,12 +59,17 @@ func (a *Auth) comesFromToken(r *http.Request, actor permissions.Actor) bool {
 	return isTokenActor(actor) || isTokenActor(id.actor) && slices.Contains(id.actorIDs(), actor.ID())
 }
 
-// restartIdleLimit makes a session's cookie hold for the idle limit from now, but not past the lifetime.
+// restartIdleLimit makes a session's cookie hold for the idle limit from now, if it has one.
 func restartIdleLimit(c *actorcookie.Contents, now time.Time) {
 	if c.Session.IdleSeconds > 0 {
-		c.LastSecond = min(now.Unix()+c.Session.IdleSeconds, c.Session.LastSecond)
+		c.LastSecond = idleLastSecond(c.Session, now)
 		c.Session.RenewedMilli = now.UnixMilli()
 	}
+}
+
+// idleLastSecond returns the sooner of the two limits, for a session that is in use now.
+func idleLastSecond(session actorcookie.Session, now time.Time) int64 {
+	return min(now.Unix()+session.IdleSeconds, session.LastSecond)
 }
 
 // renewIfDue puts a renewed cookie in the response, if the request's session needs one.
@@ -88,9 +93,10 @@ func (a *Auth) renewIfDue(w http.ResponseWriter, r *http.Request, id *identity) 
 // renewalIsDue reports whether a tenth of the idle limit has passed, and a new cookie would last longer.
 func renewalIsDue(c *actorcookie.Contents, now time.Time) bool {
 	tenthMilli := c.Session.IdleSeconds * 1000 / 10
-	renewed := *c
-	restartIdleLimit(&renewed, now)
-	return now.UnixMilli()-c.Session.RenewedMilli >= tenthMilli && renewed.LastSecond > c.LastSecond
+	if now.UnixMilli()-c.Session.RenewedMilli < tenthMilli {
+		return false
+	}
+	return idleLastSecond(c.Session, now) > c.LastSecond
 }
 
 func (a *Auth) renewedLine(r *http.Request, id *identity, now time.Time) (string, error) {
