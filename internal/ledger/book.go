@@ -133,5 +133,10 @@ func (e Entry) checkKey() error {
 	case e.Name != "":
 		return refuse.Invalidf("this kind takes no name")
 	}
+	if e.Maker != "" {
+		if err := names.Check(e.Maker); err != nil {
+			return err
+		}
+	}
 	return names.Check(e.Owner)
 }

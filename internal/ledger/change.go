@@ -36,6 +36,9 @@ func (l *Ledger) As(checker *permissions.Checker, actor permissions.Actor) Autho
 // Actor returns the actor on whose behalf changes are made, or nil for the operator.
 func (a Author) Actor() permissions.Actor { return a.actor }
 
+// By returns the id that the log shows, which is empty for the operator.
+func (a Author) By() string { return a.by }
+
 // IsOperator reports whether the author needs no permission.
 func (a Author) IsOperator() bool { return a.operator }
 
@@ -74,7 +77,7 @@ func (a Author) Change(ctx context.Context, summary string, plan func(*Draft) er
 	if err := a.CheckCanChange(ctx); err != nil {
 		return err
 	}
-	return a.ledger.journal.Commit(ctx, a.by, summary, func() ([]Edit, error) { return a.draft(plan) })
+	return a.ledger.journal.Commit(ctx, a.by, summary, func() ([]Edit, error) { return a.Plan(plan) })
 }
 
 // CheckCanChange refuses an author who may change nothing, whatever the rules say.
@@ -93,8 +96,9 @@ func (a Author) CheckCanChange(ctx context.Context) error {
 	return nil
 }
 
-// draft runs plan while the state holds still, and returns its edits.
-func (a Author) draft(plan func(*Draft) error) ([]Edit, error) {
+// Plan runs plan while the state holds still, and returns its edits without making them.
+// It is for a journal. Everyone else calls [Author.Change].
+func (a Author) Plan(plan func(*Draft) error) ([]Edit, error) {
 	a.ledger.memory.editing.Lock()
 	defer a.ledger.memory.editing.Unlock()
 	d := &Draft{State: a.ledger.memory.state, Author: a}
@@ -121,8 +125,11 @@ type Draft struct {
 
 // Put adds an entry, in place of any with the same key.
 func (d *Draft) Put(kind Kind, owner, name, value string) {
-	d.edits = append(d.edits, Edit{Entry: Entry{Kind: kind, Owner: owner, Name: name, Value: value}})
+	d.PutEntry(Entry{Kind: kind, Owner: owner, Name: name, Value: value})
 }
+
+// PutEntry is [Draft.Put] for an entry that names its own Maker.
+func (d *Draft) PutEntry(e Entry) { d.edits = append(d.edits, Edit{Entry: e}) }
 
 // Delete removes an entry.
 func (d *Draft) Delete(kind Kind, owner, name string) {

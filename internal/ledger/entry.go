@@ -14,6 +14,10 @@ type Entry struct {
 	Owner string `json:"owner"`
 	Name  string `json:"name,omitempty"`
 	Value string `json:"value,omitempty"`
+
+	// Maker is the id of the user who caused the entry, against whose limits a store counts it.
+	// It is empty for the operator's. Replacing an entry's value does not change it.
+	Maker string `json:"maker,omitempty"`
 }
 
 // A Kind says what the other fields of an entry mean. The package that registers it documents that.

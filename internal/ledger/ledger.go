@@ -43,6 +43,7 @@ type memory struct {
 	editing sync.Mutex
 
 	trustedUntil atomic.Pointer[time.Time] // nil is for ever
+	whenStale    func()
 }
 
 var errStale = fmt.Errorf("%w: the store has been out of reach for longer than its stale limit", permissions.ErrUnavailable)
@@ -100,17 +101,35 @@ func (l *Ledger) Now() time.Time { return l.memory.now() }
 // TrustUntil makes every Read fail from the given time on.
 func (l *Ledger) TrustUntil(t time.Time) { l.memory.trustedUntil.Store(&t) }
 
+// IsTrusted reports whether the state can be read now.
+func (l *Ledger) IsTrusted() bool {
+	until := l.memory.trustedUntil.Load()
+	return until == nil || l.memory.now().Before(*until)
+}
+
+// WhenStale names a function that Read calls before it fails, which may wait for trust to return.
+// Call it before the ledger is used.
+func (l *Ledger) WhenStale(wait func()) { l.memory.whenStale = wait }
+
 // Read calls read with the state, which it must neither change nor keep. It must not call Read again,
 // nor ask a checker, whose rules would: a writer that waited in between would block both for ever.
 func (l *Ledger) Read(read func(*State) error) error {
-	m := l.memory
-	lock := m.locks.Local()
+	trusted, err := l.readIfTrusted(read)
+	if !trusted && l.memory.whenStale != nil {
+		l.memory.whenStale()
+		_, err = l.readIfTrusted(read)
+	}
+	return err
+}
+
+func (l *Ledger) readIfTrusted(read func(*State) error) (trusted bool, err error) {
+	lock := l.memory.locks.Local()
 	lock.RLock()
 	defer lock.RUnlock()
-	if until := m.trustedUntil.Load(); until != nil && !m.now().Before(*until) {
-		return errStale
+	if !l.IsTrusted() {
+		return false, errStale
 	}
-	return read(m.state)
+	return true, read(l.memory.state)
 }
 
 // Apply makes edits so that a reader sees all or none. If one fails, the state is no longer trusted.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/dsauth-go/dsauth/internal/ledger"
@@ -14,7 +15,7 @@ import (
 
 // The kinds of entry about cookies and tokens, with their Owner, Name and Value.
 const (
-	kindRevoked      ledger.Kind = "revoked"       // the credential's id, nothing, its expiry
+	kindRevoked      ledger.Kind = "revoked"       // the credential's id, nothing, see revocation.text; Maker is its actor's id
 	kindRevokedActor ledger.Kind = "revoked-actor" // the actor's id, nothing, the time of revocation
 	kindToken        ledger.Kind = "token"         // the actor's id, the credential's id, a tokenRecord in JSON
 )
@@ -27,13 +28,26 @@ var credentialsKey = ledger.Register(newCredentialBook,
 
 // A credentialBook is the revocations and the recorded tokens, indexed for requests.
 type credentialBook struct {
-	revoked       map[string]time.Time              // a credential's id to its expiry
+	revoked       map[string]revocation             // by the credential's id
+	revokedCount  map[string]int                    // how many of those are each actor's
 	revokedActors map[string]time.Time              // an actor's id to the time of revocation
 	tokens        map[string]map[string]tokenRecord // by the actor's id, then the credential's
 }
 
+// A revocation is what is kept of one revoked credential. The first release kept only expires.
+type revocation struct {
+	owner           string // the id of the credential's actor
+	expires, issued time.Time
+}
+
+// text returns the value of the revocation's entry.
+func (r revocation) text() string {
+	return strings.TrimSuffix(ledger.FormatTime(r.expires)+" "+ledger.FormatTime(r.issued), " ")
+}
+
 // A tokenRecord is what is kept of a token that a user made. It is not enough to use the token.
 type tokenRecord struct {
+	Name    string            `json:"name,omitempty"`
 	Issued  time.Time         `json:"issued"`
 	Expires time.Time         `json:"expires,omitzero"`
 	Actor   permissions.Actor `json:"actor"`
@@ -41,7 +55,8 @@ type tokenRecord struct {
 
 func newCredentialBook(*ledger.State) *credentialBook {
 	return &credentialBook{
-		revoked:       map[string]time.Time{},
+		revoked:       map[string]revocation{},
+		revokedCount:  map[string]int{},
 		revokedActors: map[string]time.Time{},
 		tokens:        map[string]map[string]tokenRecord{},
 	}
@@ -63,27 +78,45 @@ func expired(expires, now time.Time) bool { return !expires.IsZero() && now.Unix
 func (b *credentialBook) Apply(e ledger.Edit) error {
 	switch e.Kind {
 	case kindRevoked:
-		return applyTime(e, b.revoked)
+		return b.applyRevocation(e)
 	case kindRevokedActor:
-		if !e.Delete && e.Value == "" {
-			return errors.New("it needs a time")
-		}
-		return applyTime(e, b.revokedActors)
+		return b.applyRevokedActor(e)
 	}
 	return b.applyToken(e)
 }
 
-// applyTime makes an edit to entries whose value is a time.
-func applyTime(e ledger.Edit, times map[string]time.Time) error {
+func (b *credentialBook) applyRevocation(e ledger.Edit) error {
+	if earlier, ok := b.revoked[e.Owner]; ok {
+		delete(b.revoked, e.Owner)
+		b.revokedCount[earlier.owner]--
+		if b.revokedCount[earlier.owner] == 0 {
+			delete(b.revokedCount, earlier.owner)
+		}
+	}
 	if e.Delete {
-		delete(times, e.Owner)
 		return nil
 	}
-	t, err := ledger.ParseTime(e.Value)
-	if err != nil {
-		return err
+	expiresText, issuedText, _ := strings.Cut(e.Value, " ")
+	expires, expiresErr := ledger.ParseTime(expiresText)
+	issued, issuedErr := ledger.ParseTime(issuedText)
+	if expiresErr != nil || issuedErr != nil {
+		return fmt.Errorf("%q is not an expiry and a time of issue", e.Value)
 	}
-	times[e.Owner] = t
+	b.revoked[e.Owner] = revocation{owner: e.Maker, expires: expires, issued: issued}
+	b.revokedCount[e.Maker]++
+	return nil
+}
+
+func (b *credentialBook) applyRevokedActor(e ledger.Edit) error {
+	if e.Delete {
+		delete(b.revokedActors, e.Owner)
+		return nil
+	}
+	at, err := ledger.ParseTime(e.Value)
+	if err != nil || at.IsZero() {
+		return errors.New("it needs a time, such as 2030-01-31T12:00:00Z")
+	}
+	b.revokedActors[e.Owner] = at
 	return nil
 }
 
@@ -97,7 +130,7 @@ func (b *credentialBook) applyToken(e ledger.Edit) error {
 	}
 	var record tokenRecord
 	if err := json.Unmarshal([]byte(e.Value), &record); err != nil {
-		return err
+		return errors.New("its value is not the record of a token")
 	}
 	if b.tokens[e.Owner] == nil {
 		b.tokens[e.Owner] = map[string]tokenRecord{}
@@ -109,8 +142,8 @@ func (b *credentialBook) applyToken(e ledger.Edit) error {
 // Expired implements [ledger.ExpiringBook].
 func (b *credentialBook) Expired(by time.Time) []ledger.Entry {
 	var entries []ledger.Entry
-	for id, expires := range b.revoked {
-		if expired(expires, by) {
+	for id, r := range b.revoked {
+		if expired(r.expires, by) {
 			entries = append(entries, ledger.Entry{Kind: kindRevoked, Owner: id})
 		}
 	}

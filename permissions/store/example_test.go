@@ -14,7 +14,10 @@ import (
 	"github.com/dsauth-go/dsauth/permissions/store"
 )
 
-var _ middleware.TokenRegistry = (*store.Store)(nil)
+var (
+	_ middleware.TokenRegistry   = (*store.Store)(nil)
+	_ middleware.SessionRegistry = (*store.Store)(nil)
+)
 
 func Example() {
 	ctx := context.Background()

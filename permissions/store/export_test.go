@@ -23,8 +23,8 @@ func testExportImport(t *testing.T, newDatabase backend) {
 	for want, damaged := range map[string]string{
 		"unexpected EOF":            whole[:len(whole)/2],
 		`lacks "dsauth_export"`:     `{}`,
-		"newer than this program's": strings.Replace(whole, `"dsauth_export": 1`, `"dsauth_export": 99`, 1),
-		"unknown object member":     strings.Replace(whole, `"value"`, `"valeu"`, 1),
+		"newer than this program's": strings.Replace(whole, `"dsauth_export": 2`, `"dsauth_export": 99`, 1),
+		`unknown key "valeu"`:       strings.Replace(whole, `"value"`, `"valeu"`, 1),
 		"unknown kind":              strings.Replace(whole, `"sysadmin"`, `"superuser"`, 1),
 		"unknown wildcard":          strings.Replace(whole, `"read a"`, `"read {slef}"`, 1),
 		`no role "staff"`:           strings.Replace(whole, `"owner": "staff"`, `"owner": "stuff"`, 1),
@@ -35,6 +35,7 @@ func testExportImport(t *testing.T, newDatabase backend) {
 		err := target.Import(ctx, strings.NewReader(damaged))
 		assert.ErrorIs(t, err, permissions.ErrInvalid)
 		assert.ErrorContains(t, err, want)
+		assert.NotRegexp(t, `offset|Go |store\.|ledger\.`, err.Error(), "it is in plain words")
 		assert.Equal(t, empty, target.exported())
 	}
 

@@ -39,6 +39,11 @@ func sqliteWAL(t testing.TB) string {
 	return path
 }
 
+// sqliteShared is a file as the manual opens it.
+func sqliteShared(t testing.TB) string {
+	return "file:" + sqliteFile(t) + "?_pragma=busy_timeout(5000)&_pragma=journal_mode(WAL)"
+}
+
 func postgres(t testing.TB) backend {
 	server := testkit.StartPostgres(t)
 	return func(testing.TB) string { return server.NewDatabase() }
@@ -64,7 +69,10 @@ type instance struct {
 }
 
 func start(t testing.TB, location string, cfg Config) instance {
-	db := connectTo(t, location)
+	return startOn(t, connectTo(t, location), cfg)
+}
+
+func startOn(t testing.TB, db *sql.DB, cfg Config) instance {
 	if cfg.Logger == nil {
 		cfg.Logger = testkit.Quiet
 	}

@@ -19,13 +19,13 @@ type Change struct {
 // Log returns the latest changes, oldest first. A limit of zero or less gives them all.
 func (s *Store) Log(ctx context.Context, limit int) (changes []Change, err error) {
 	err = s.db.read(ctx, func(t tx) error {
-		_, last, err := t.meta()
+		last, err := t.head()
 		if err != nil {
 			return err
 		}
 		var after int64
 		if limit > 0 {
-			after = last - int64(limit)
+			after = last.seq - int64(limit)
 		}
 		changes, err = t.changes(after)
 		return err
@@ -45,18 +45,24 @@ func (t tx) changes(after int64) (changes []Change, err error) {
 	return changes, err
 }
 
-// log numbers and appends changes, and returns the last number.
-func (t tx) log(changes []Change, edits string) (int64, error) {
-	_, seq, err := t.meta()
-	if err != nil {
-		return 0, err
+// A logRow is a change as the log stores it.
+type logRow struct {
+	Change
+	edits string // JSON, or empty if other instances must load everything anew
+}
+
+// log appends rows to the history that ends at from, and returns its new end.
+func (t tx) log(from position, rows []logRow) (position, error) {
+	at := from
+	values := make([][]any, len(rows))
+	for i, row := range rows {
+		next := position{seq: at.seq + 1, mark: newMark()}
+		values[i] = []any{next.seq, ledger.FormatTime(row.Time), row.By, row.Summary, row.edits, next.mark, at.mark}
+		at = next
 	}
-	err = t.insert("{}changes", len(changes), func(i int) []any {
-		return []any{seq + int64(i) + 1, ledger.FormatTime(changes[i].Time), changes[i].By, changes[i].Summary, edits}
-	})
+	err := t.execRows("INSERT INTO {}changes (seq, made_at, made_by, summary, edits, mark, follows) VALUES {rows}", values)
 	if err != nil {
-		return 0, err
+		return position{}, err
 	}
-	seq += int64(len(changes))
-	return seq, t.exec("UPDATE {}meta SET seq = $1", seq)
+	return at, t.exec("UPDATE {}meta SET seq = $1, mark = $2", at.seq, at.mark)
 }

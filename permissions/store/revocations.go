@@ -2,23 +2,14 @@ package store
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
+	"github.com/dsauth-go/dsauth/internal/impersonation"
 	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/internal/names"
 	"github.com/dsauth-go/dsauth/internal/refuse"
 	"github.com/dsauth-go/dsauth/permissions"
-)
-
-const (
-	// An entry is kept for pruneEvery after its credential has expired, in case clocks differ.
-	pruneEvery = time.Minute
-
-	maxTokensPerActor = 1000
-	maxTokenRecord    = 4096
 )
 
 // Revoked reports, from memory, whether c or its actor has been revoked since c was issued.
@@ -31,100 +22,143 @@ func (s *Store) Revoked(_ context.Context, c permissions.Credential) (gone bool,
 	return gone || err != nil, err
 }
 
-// Revoke ends one cookie or token and its copies. The log has it under the actor id by,
+// Revoke ends one session, cookie or token, and its copies. The log has it under the actor id by,
 // which is empty for the operator.
+//
+// It is never refused for a limit. If c's actor has reached theirs, it becomes [Store.RevokeActor].
 func (s *Store) Revoke(ctx context.Context, by string, c permissions.Credential) error {
 	owner := c.Actor.ID()
-	return s.ledger.Operator(by).Change(ctx, fmt.Sprintf("revoke credential %q of %q", c.ID, owner), func(d *ledger.Draft) error {
+	if err := names.Check(c.ID); err != nil {
+		return err
+	}
+	defer letClockMoveOn()
+	return s.shareAbout(ctx, by, owner, func(d *ledger.Draft, e *effect) error {
+		e.summary = fmt.Sprintf("revoke credential %q of %q", c.ID, owner)
+		e.activity.forgetIDs = []string{c.ID}
 		b := credentialsKey.In(d.State)
-		if _, listed := b.tokens[owner][c.ID]; listed {
+		_, hasEntry := b.revoked[c.ID]
+		if !hasEntry && owner != "" && b.revokedCount[owner] >= s.limit(kindRevoked) {
+			e.summary += ", and all their others, since they have reached the limit on revocations"
+			if at := s.revokeActor(d, e, owner); !c.Issued.After(at) {
+				return nil
+			}
+		} else if _, listed := b.tokens[owner][c.ID]; listed {
 			d.Delete(kindToken, owner, c.ID)
 		}
-		if _, done := b.revoked[c.ID]; !done && !expired(c.Expires, s.config.Now().Add(-pruneEvery)) {
-			d.Put(kindRevoked, c.ID, "", ledger.FormatTime(c.Expires))
-		}
+		s.putRevocation(d, c)
 		return nil
 	})
 }
 
-// RevokeActor ends every cookie and token issued so far to the actor with that id. One that this
-// machine makes after the call returns is good. The argument by is as for [Store.Revoke].
-func (s *Store) RevokeActor(ctx context.Context, by, id string) error {
-	err := s.ledger.Operator(by).Change(ctx, fmt.Sprintf("revoke all credentials of %q", id), func(d *ledger.Draft) error {
-		b := credentialsKey.In(d.State)
-		at := slices.MaxFunc([]time.Time{s.config.Now(), b.revokedActors[id]}, time.Time.Compare)
-		for tokenID, token := range b.tokens[id] {
-			at = slices.MaxFunc([]time.Time{at, token.Issued}, time.Time.Compare) // its maker's clock may be ahead
-			d.Delete(kindToken, id, tokenID)
+// putRevocation adds the entry for c, unless c has expired or one that lasts as long is there.
+func (s *Store) putRevocation(d *ledger.Draft, c permissions.Credential) {
+	r := revocation{owner: c.Actor.ID(), expires: c.Expires, issued: c.Issued}
+	if names.Check(r.owner) != nil {
+		r.owner = "" // a logout must not fail because of an odd id
+	}
+	if earlier, ok := credentialsKey.In(d.State).revoked[c.ID]; ok {
+		if ledger.Outlasts(earlier.expires, r.expires) {
+			return
 		}
-		d.Put(kindRevokedActor, id, "", ledger.FormatTime(at))
+		r.owner, r.issued = earlier.owner, later(earlier.issued, r.issued)
+	}
+	if !expired(r.expires, s.pruneBefore()) {
+		d.PutEntry(ledger.Entry{Kind: kindRevoked, Owner: c.ID, Value: r.text(), Maker: r.owner})
+	}
+}
+
+// RevokeActor ends every session, cookie and token issued so far to the actor with that id, and withdraws
+// their invitations. A credential that this machine makes after the call returns is good.
+// The argument by is as for [Store.Revoke].
+func (s *Store) RevokeActor(ctx context.Context, by, id string) error {
+	defer letClockMoveOn()
+	return s.shareAbout(ctx, by, id, func(d *ledger.Draft, e *effect) error {
+		e.summary = fmt.Sprintf("revoke all credentials of %q", id)
+		s.revokeActor(d, e, id)
 		return nil
 	})
-	// A credential of the very instant counts as revoked, so let a coarse clock move on.
-	for returned := time.Now().UnixNano(); time.Now().UnixNano() == returned; {
+}
+
+// revokeActor plans [Store.RevokeActor], and returns the time up to which credentials are revoked.
+func (s *Store) revokeActor(d *ledger.Draft, e *effect, id string) time.Time {
+	for tokenID := range credentialsKey.In(d.State).tokens[id] {
+		d.Delete(kindToken, id, tokenID)
+	}
+	for _, issued := range d.State.IssuedBy(id) {
+		d.Delete(issued.Kind, issued.Owner, issued.Name)
+	}
+	return s.putRevokedActor(d, e, id)
+}
+
+// putRevokedActor adds the entry that ends an actor's credentials, and drops what that makes needless.
+func (s *Store) putRevokedActor(d *ledger.Draft, e *effect, id string) time.Time {
+	b := credentialsKey.In(d.State)
+	at := later(s.config.Now(), b.revokedActors[id])
+	for _, token := range b.tokens[id] {
+		at = later(at, token.Issued) // its maker's clock may be ahead
+	}
+	d.Put(kindRevokedActor, id, "", ledger.FormatTime(at))
+	e.activity.forgetActors = []revokedActor{{id, at}}
+
+	if b.revokedCount[id] > 0 {
+		for credentialID, r := range b.revoked {
+			if r.owner == id && !r.issued.After(at) {
+				d.Delete(kindRevoked, credentialID, "")
+			}
+		}
+	}
+	return at
+}
+
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
+}
+
+// letClockMoveOn waits for a coarse clock to tick, since a credential of the very instant of a revocation counts as revoked.
+func letClockMoveOn() {
+	for now := time.Now().UnixNano(); time.Now().UnixNano() == now; {
 		time.Sleep(time.Millisecond)
 	}
-	return err
 }
 
-// RecordToken notes that an actor made a token, so that [Store.Tokens] can list it.
-// An actor can have 1,000 that have not expired. Restrictions past 4 KiB are not kept.
-func (s *Store) RecordToken(ctx context.Context, c permissions.Credential) error {
-	owner := c.Actor.ID()
-	token := tokenRecord{Issued: c.Issued.UTC(), Expires: c.Expires.UTC(), Actor: c.Actor}
-	value, err := json.Marshal(token)
-	if len(value) > maxTokenRecord {
-		token.Actor = permissions.Actor{"id": c.Actor["id"], "token": c.Actor["token"], "_r": "too long to keep"}
-		value, err = json.Marshal(token)
+// A credentialPlan lists the edits of a change in the draft, and all else that it does in the effect.
+type credentialPlan func(*ledger.Draft, *effect) error
+
+// planAbout returns the plan of a change to the credentials of owner, logged under by.
+// It refuses one that an impersonator of theirs asks for, in whoever's name.
+func (s *Store) planAbout(ctx context.Context, by, owner string, plan credentialPlan) (func() (effect, error), error) {
+	if owner != "" && owner == impersonation.Target(ctx) {
+		return nil, refuse.NotAuthorizedf("the credentials of someone who is being impersonated cannot be changed")
 	}
+	author := s.ledger.Operator(by)
+	if err := author.CheckCanChange(ctx); err != nil {
+		return nil, err
+	}
+	return func() (effect, error) {
+		e := effect{by: author.By()}
+		edits, err := author.Plan(func(d *ledger.Draft) error { return plan(d, &e) })
+		e.edits = edits
+		return e, err
+	}, nil
+}
+
+// shareAbout makes such a change in a shared transaction.
+func (s *Store) shareAbout(ctx context.Context, by, owner string, plan credentialPlan) error {
+	planned, err := s.planAbout(ctx, by, owner, plan)
 	if err != nil {
 		return err
 	}
-	return s.ledger.Operator(owner).Change(ctx, fmt.Sprintf("create token %q", c.ID), func(d *ledger.Draft) error {
-		if len(credentialsKey.In(d.State).tokens[owner]) >= maxTokensPerActor {
-			return refuse.Invalidf("past the limit of %d tokens for one actor; revoke some first", maxTokensPerActor)
-		}
-		d.Put(kindToken, owner, c.ID, string(value))
-		return nil
-	})
+	return s.share(ctx, planned)
 }
 
-// Tokens returns the recorded tokens of the actor with that id that still hold, newest first.
-func (s *Store) Tokens(_ context.Context, id string) (tokens []permissions.Credential, err error) {
-	err = s.ledger.Read(func(state *ledger.State) error {
-		for tokenID, t := range credentialsKey.In(state).tokens[id] {
-			if !expired(t.Expires, s.config.Now()) && !credentialsKey.In(state).isRevoked(id, tokenID, t.Issued) {
-				tokens = append(tokens, permissions.Credential{Actor: maps.Clone(t.Actor), ID: tokenID, Issued: t.Issued, Expires: t.Expires})
-			}
-		}
-		return nil
-	})
-	slices.SortFunc(tokens, func(a, b permissions.Credential) int { return b.Issued.Compare(a.Issued) })
-	return tokens, err
-}
-
-// prune deletes the entries of credentials that have expired. It looks before it takes the writers' lock.
-func (s *Store) prune() {
-	var keys []ledger.Entry
-	cutoff := s.config.Now().Add(-pruneEvery)
-	err := s.ledger.Read(func(state *ledger.State) error {
-		keys = state.Expired(cutoff)
-		return nil
-	})
-	ctx, cancel := context.WithTimeout(s.open, pollTimeout)
-	defer cancel()
-	for batch := range slices.Chunk(keys, 1000) {
-		err = s.ledger.Operator("").Change(ctx, fmt.Sprintf("forget %d expired credentials", len(batch)), func(d *ledger.Draft) error {
-			for _, key := range batch {
-				d.Delete(key.Kind, key.Owner, key.Name)
-			}
-			return nil
-		})
-		if err != nil {
-			break
-		}
+// commitAbout makes such a change in a transaction of its own, so that it sees every change before it.
+func (s *Store) commitAbout(ctx context.Context, by, owner string, plan credentialPlan) error {
+	planned, err := s.planAbout(ctx, by, owner, plan)
+	if err != nil {
+		return err
 	}
-	if err != nil && s.open.Err() == nil {
-		s.config.Logger.Warn("dsauth: cannot delete expired entries; will try again", "error", err)
-	}
+	return s.commit(ctx, func(tx) (effect, error) { return planned() })
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/dsauth-go/dsauth/internal/testkit"
 	"github.com/dsauth-go/dsauth/permissions"
+	"github.com/dsauth-go/dsauth/permissions/grants"
 )
 
 func testRevocation(t *testing.T, newDatabase backend) {
@@ -77,4 +79,59 @@ func TestOneActorsTokensAreBounded(t *testing.T) {
 		require.NoError(t, s.RecordToken(ctx, permissions.Credential{ID: fmt.Sprint(n), Actor: user("ann")}))
 	}
 	assert.ErrorContains(t, s.RecordToken(ctx, permissions.Credential{ID: "more", Actor: user("ann")}), "limit of 1000 tokens")
+}
+
+func TestExpiredTokensAreNotListed(t *testing.T) {
+	var clock testkit.Clock
+	i := inMemory(t, Config{Now: clock.Now})
+	require.NoError(t, i.RecordToken(ctx, permissions.Credential{ID: "t", Actor: user("ann"), Issued: clock.Now(), Expires: clock.Now().Add(time.Second)}))
+	clock.Advance(time.Second)
+	assert.Len(t, i.tokens("ann"), 1)
+	clock.Advance(time.Second)
+	assert.Empty(t, i.tokens("ann"))
+}
+
+func TestARevocationOutlivesItsCredentialInCaseClocksDiffer(t *testing.T) {
+	var clock testkit.Clock
+	i := inMemory(t, Config{Now: clock.Now, StaleAfter: time.Hour})
+	early, late := permissions.Credential{ID: "early", Expires: clock.Now()}, permissions.Credential{ID: "late", Expires: clock.Now()}
+	require.NoError(t, i.Revoke(ctx, "", early))
+	session := sessionOf("ann", "s", clock.Now())
+	session.Expires = clock.Now()
+	require.NoError(t, i.RecordSession(ctx, session))
+
+	clock.Advance(time.Minute)
+	require.NoError(t, errors.Join(i.Revoke(ctx, "", late), i.prune()))
+	assert.True(t, i.revoked(early))
+	assert.True(t, i.revoked(late))
+	clock.Advance(time.Second)
+	require.NoError(t, i.prune())
+	assert.Zero(t, i.count("{}entries")+i.count("{}activity"))
+}
+
+func TestRevokingAgainCanOnlyLengthenARevocation(t *testing.T) {
+	var clock testkit.Clock
+	i := inMemory(t, Config{Now: clock.Now, StaleAfter: 100 * time.Hour})
+	for _, lifetime := range []time.Duration{time.Hour, 10 * time.Hour, time.Minute} {
+		require.NoError(t, i.Revoke(ctx, "", permissions.Credential{ID: "family", Expires: clock.Now().Add(lifetime)}))
+	}
+	clock.Advance(10 * time.Hour)
+	require.NoError(t, i.prune())
+	assert.True(t, i.revoked(permissions.Credential{ID: "family"}))
+}
+
+func TestPruningSparesAnEntryThatWasJustReplaced(t *testing.T) {
+	var clock testkit.Clock
+	location, cfg := sqliteShared(t), Config{Now: clock.Now, StaleAfter: 100 * time.Hour}
+	pruner, other := start(t, location, cfg), start(t, location, cfg)
+	pruner.importing.Store(true) // neither of them polls or prunes by itself
+	other.importing.Store(true)
+	grant := grants.Grant{Holder: grants.User("bo"), Role: "guest", Scope: permissions.Resource{"acme"}, Expires: clock.Now().Add(time.Hour)}
+	require.NoError(t, pruner.Grants().Operator(pruner.grantsChecker()).Give(ctx, grant))
+
+	clock.Advance(2 * time.Hour)
+	grant.Expires = farOff
+	require.NoError(t, other.Grants().Operator(other.grantsChecker()).Give(ctx, grant))
+	require.NoError(t, pruner.prune())
+	assert.Equal(t, 1, pruner.count("{}entries WHERE kind = 'grant'"))
 }

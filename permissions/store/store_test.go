@@ -23,22 +23,34 @@ import (
 )
 
 var suite = map[string]func(*testing.T, backend){
-	"everything survives a restart":             testRestart,
-	"instances that start together":             testStartTogether,
-	"each version's fixture opens":              testFixtures,
-	"migration":                                 testMigration,
-	"prefixes share a database":                 testPrefixes,
-	"changes reach others without a reload":     testFollowing,
-	"concurrent writers wait":                   testConcurrentWriters,
-	"a writer waits for a slow one":             testSlowWriter,
-	"authorization is inside the transaction":   testAuthorizationInside,
-	"two admins remove each other":              testMutualRemoval,
-	"a failed change leaves nothing":            testFailedChange,
-	"stale memory fails closed, and recovers":   testStale,
-	"a cut log or a restored backup is noticed": testGaps,
-	"export and import":                         testExportImport,
-	"revocation":                                testRevocation,
-	"expired entries go":                        testPruning,
+	"everything survives a restart":               testRestart,
+	"instances that start together":               testStartTogether,
+	"each version's fixture opens":                testFixtures,
+	"migration":                                   testMigration,
+	"prefixes share a database":                   testPrefixes,
+	"changes reach others without a reload":       testFollowing,
+	"concurrent writers wait":                     testConcurrentWriters,
+	"a writer waits for a slow one":               testSlowWriter,
+	"authorization is inside the transaction":     testAuthorizationInside,
+	"two admins remove each other":                testMutualRemoval,
+	"a failed change leaves nothing":              testFailedChange,
+	"stale memory fails closed, and recovers":     testStale,
+	"a cut log or a restored backup is noticed":   testGaps,
+	"export and import":                           testExportImport,
+	"revocation":                                  testRevocation,
+	"expired entries go":                          testPruning,
+	"what the released command wrote opens whole": testReleasedBackup,
+	"opening without creating or writing":         testOpenModes,
+	"a history that differs is noticed":           testOtherHistory,
+	"a broken chain of changes is not replayed":   testBrokenChain,
+	"a frozen process waits for one poll":         testFrozen,
+	"a writer gives up on a lock":                 testLockTimeout,
+	"sessions":                                    testSessions,
+	"last use":                                    testLastUse,
+	"shared changes fail alone":                   testSharedChanges,
+	"limits":                                      testLimits,
+	"the limit on revocations":                    testRevocationLimit,
+	"deleting a user":                             testDeleteUser,
 }
 
 func runSuite(t *testing.T, newDatabase backend) {
@@ -83,7 +95,7 @@ func testStartTogether(t *testing.T, newDatabase backend) {
 	for range 8 {
 		db := connectTo(t, location)
 		wg.Go(func() {
-			if s, err := Open(ctx, db, Config{}); assert.NoError(t, err) {
+			if s, err := Open(ctx, db, Config{Logger: testkit.Quiet}); assert.NoError(t, err) {
 				s.Close()
 			}
 		})
@@ -98,14 +110,23 @@ func testFixtures(t *testing.T, newDatabase backend) {
 		location := newDatabase(t)
 		_, err = connectTo(t, location).Exec(string(dump))
 		require.NoError(t, err)
-		start(t, location, Config{}).requireFilled()
+		start(t, location, Config{}).requireFilledAt(version + 1)
 	}
 	for version := range exportVersion {
 		data, err := os.ReadFile(fmt.Sprintf("testdata/export-v%d.json", version+1))
 		require.NoError(t, err)
 		i := start(t, newDatabase(t), Config{})
 		require.NoError(t, i.Import(ctx, strings.NewReader(string(data))))
-		i.requireFilled()
+		i.requireFilledAt(version + 1)
+	}
+}
+
+// requireFilledAt looks for all that the fixtures of a version hold.
+func (i instance) requireFilledAt(version int) {
+	i.requireFilled()
+	if version >= 2 {
+		i.requireGrantsFilled()
+		i.requireSessionsFilled()
 	}
 }
 
@@ -275,11 +296,11 @@ func testGaps(t *testing.T, newDatabase backend) {
 	require.NoError(t, i.grant("ann"))
 	i.exec("DELETE FROM dsauth_entries; DELETE FROM dsauth_changes; UPDATE dsauth_meta SET seq = 0")
 	soon(t, func() bool { return errors.Is(i.check("ann"), permissions.ErrNotAuthorized) })
-	i.exec(`INSERT INTO dsauth_entries VALUES ('user', 'bo', '', ''), ('user-capability', 'bo', 'c', 'read a'); UPDATE dsauth_meta SET seq = 9`)
+	i.exec(`INSERT INTO dsauth_entries (kind, owner, name, value) VALUES ('user', 'bo', '', ''), ('user-capability', 'bo', 'c', 'read a'); UPDATE dsauth_meta SET seq = 9`)
 	soon(t, func() bool { return i.check("bo") == nil })
 
-	i.exec(`INSERT INTO dsauth_entries VALUES ('ban', 'bo', '', '')`)
-	_, err := Open(ctx, i.db.pool, Config{})
+	i.exec(`INSERT INTO dsauth_entries (kind, owner, name, value) VALUES ('ban', 'bo', '', '')`)
+	_, err := Open(ctx, i.db.pool, Config{Logger: testkit.Quiet})
 	assert.ErrorContains(t, err, "unknown kind")
 }
 
