@@ -4,12 +4,12 @@ import (
 	"cmp"
 	"context"
 	"database/sql"
+	_ "embed"
 	"html/template"
 	"net/http"
 	"net/url"
 	"path"
 	"strings"
-	_ "embed"
 
 	"github.com/justinas/alice"
 
@@ -80,6 +80,7 @@ func newApp(ctx context.Context, o options, loopback bool) (a *app, err error) {
 		},
 		CompleteActor: a.store.Roles().CompleteActor, // lets `allow: {roles: staff}` see the store's roles
 		Revocations:   a.store,
+		ListSessions:  true,
 		Impersonation: middleware.Impersonation{Action: impersonate},
 		Resources:     a.resources,
 	}

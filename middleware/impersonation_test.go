@@ -341,7 +341,7 @@ func TestImpersonatedRequestChangesNothingInTheStoreForTheTarget(t *testing.T) {
 		require.NoError(t, err)
 
 		_, err = s.inHandler(func(_ http.ResponseWriter, r *http.Request) error {
-			for _, by := range []string{"bo"} {
+			for _, by := range []string{"bo", "ann", ""} {
 				assert.ErrorIs(t, db.RevokeActor(r.Context(), by, "bo"), permissions.ErrNotAuthorized, by)
 				assert.ErrorIs(t, db.Revoke(r.Context(), by, bosCredential), permissions.ErrNotAuthorized, by)
 			}
