@@ -16,6 +16,7 @@ import (
 	"github.com/dsauth-go/dsauth/middleware"
 	"github.com/dsauth-go/dsauth/permissions"
 	"github.com/dsauth-go/dsauth/permissions/grants"
+	"github.com/dsauth-go/dsauth/permissions/store"
 )
 
 func namedWorkspaces() *middleware.MembersConfig {
@@ -171,4 +172,18 @@ func TestInvitationTokenStaysOutOfLogsAndEvents(t *testing.T) {
 	assert.GreaterOrEqual(t, events, 10)
 	assert.Contains(t, log.String(), "the database is down")
 	assert.NotContains(t, log.String(), token)
+}
+
+func TestInvitationInAStoreEndsWhenItsMakerLogsOutEverywhere(t *testing.T) {
+	db := memoryStore(t, store.Config{Logger: testkit.Quiet})
+	cfg := middleware.Config{Permissions: policy(t, workspacePolicy), Revocations: db, Members: &middleware.MembersConfig{}, Now: time.Now}
+	cfg.Permissions.Rules = append(cfg.Permissions.Rules, db.Grants().Rule(grants.Config{}))
+	ws := workspaces{newSite(t, cfg), db.Grants()}
+	ws.give("user:ann owner acme")
+	accepted, open := ws.invite("ann", "role=member"), ws.invite("ann", "role=admin")
+	assert.Equal(t, 303, ws.do("POST /-/invitation token="+accepted, ws.as("new")).Code)
+
+	require.Equal(t, 302, ws.do("POST /-/logout everywhere=1", ws.as("ann")).Code)
+	assert.Equal(t, 404, ws.do("POST /-/invitation token="+open, ws.as("new")).Code)
+	assert.Equal(t, []string{"user:ann owner acme", "user:new member acme"}, ws.stored())
 }
