@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"log/slog"
+	"strings"
 
 	"github.com/gorilla/securecookie"
 
@@ -18,14 +19,18 @@ type Signer wire.Secret
 
 var _ securecookie.Codec = (*Signer)(nil)
 
-// NewSigner returns the signer for a secret. An empty secret is an error. One under 16 bytes
-// works, with a warning to log, which may be nil for [slog.Default].
+// NewSigner returns the signer for a secret. An empty secret is an error. One under 16 bytes, or with
+// white space at an end, works, with a warning to log, which may be nil for [slog.Default].
 func NewSigner(secret string, log *slog.Logger) (*Signer, error) {
 	if secret == "" {
 		return nil, errors.New("the secret is empty; make one with `dsauth secret`")
 	}
 	if len(secret) < 16 {
 		cmp.Or(log, slog.Default()).Warn("dsauth: a secret under 16 bytes can be guessed; make one with `dsauth secret`")
+	}
+	if strings.TrimSpace(secret) != secret {
+		cmp.Or(log, slog.Default()).Warn("dsauth: the secret starts or ends with white space, which counts as part of it; " +
+			"a program that is given it without that will reject these credentials")
 	}
 	encrypter, err := newEncrypter(secret)
 	if err != nil {

@@ -14,16 +14,16 @@ var everyone, _ = permissions.ParseBlock([]byte("true"))
 
 // block adds the allow block in e to a level. action is "" for allow itself.
 func (r *reader) block(at place, e entry, action string) {
-	b := block{action: action, scope: at.scope, line: e.line, generic: at.generic}
+	b := block{action: action, scope: at.scope, file: r.name, line: e.line, generic: at.generic}
 	switch v, isScalar := scalarValue(e.value); {
 	case isScalar && v == nil:
 		r.warnf(e.line, "%s has nothing after it, so it is no block; write false to admit no one", e.key)
 		return
-	case v == true:
+	case v == true, v == json.Number("1"):
 		b.Block, b.open = everyone, true
-	case v == false:
+	case v == false, v == json.Number("0"):
 	case e.value.Kind == yaml.MappingNode:
-		b.Block = r.objectBlock(e)
+		b.parsedBlock = r.objectBlock(e)
 	default:
 		r.errorf(e.line, "%s must be true, false or a mapping such as {id: root}", e.key)
 		return
@@ -34,7 +34,7 @@ func (r *reader) block(at place, e entry, action string) {
 }
 
 // objectBlock parses a mapping once, however many aliases lead to it.
-func (r *reader) objectBlock(e entry) permissions.Block {
+func (r *reader) objectBlock(e entry) parsedBlock {
 	if b, ok := r.parsed[e.value]; ok {
 		return b
 	}
@@ -46,6 +46,7 @@ func (r *reader) objectBlock(e entry) permissions.Block {
 		if key.key == "allow" || key.key == "allow_sql" {
 			r.warnf(key.line, "%s is read as a key of the actor's, and has no effect as a block; check the indentation", key.key)
 		}
+		r.checkSpaces(key.line, key.key)
 		if key.value.Kind != yaml.SequenceNode {
 			allow[key.key] = r.blockValue(key, key.value)
 		} else if r.spend(key.value) {
@@ -67,12 +68,13 @@ func (r *reader) objectBlock(e entry) permissions.Block {
 	if err != nil {
 		r.errorf(e.line, "%v", err)
 	}
-	r.parsed[e.value] = b
-	return b
+	r.parsed[e.value] = parsedBlock{b, allow}
+	return r.parsed[e.value]
 }
 
 func (r *reader) blockValue(key entry, n *yaml.Node) any {
 	r.checkAccents(n.Line, n.Value)
+	r.checkSpaces(n.Line, n.Value)
 	v, ok := scalarValue(n)
 	number, isNumber := v.(json.Number)
 	switch {
@@ -84,6 +86,8 @@ func (r *reader) blockValue(key entry, n *yaml.Node) any {
 		r.warnf(n.Line, "%s is read as the number %s; put it in quotes if it is text", n.Value, number)
 	case n.Style == 0 && strings.IndexAny(n.Value, "“‘„") == 0:
 		r.warnf(n.Line, `the curly quotes in %s are part of the value; use "`, n.Value)
+	case n.Style == 0 && strings.Contains(n.Value, ","):
+		r.warnf(n.Line, "%s is read as one value; write [%[1]s] for a list, or put it in quotes", n.Value)
 	}
 	return v
 }

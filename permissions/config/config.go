@@ -25,11 +25,20 @@ const maxSize = 16 << 20
 //
 // A mistake in the file is a [Problem]; several are joined.
 func Load(path string) (permissions.Rule, error) {
-	f, err := open(path)
+	return LoadWithMetadata(path, "")
+}
+
+var errNoPath = fmt.Errorf("no config file is named: %w", os.ErrNotExist)
+
+// LoadWithMetadata is [Load] for a config file and Datasette's metadata.yaml or metadata.json. As in Datasette,
+// only the allow keys of the metadata count, and each replaces the config's at the same place.
+// One of the two paths may be "". A reload reads both files again.
+func LoadWithMetadata(configPath, metadataPath string) (permissions.Rule, error) {
+	f, err := open(configPath, metadataPath)
 	if err != nil {
 		return nil, err
 	}
-	f.reload = func() (permissions.Rule, error) { return Load(path) }
+	f.reload = func() (permissions.Rule, error) { return LoadWithMetadata(configPath, metadataPath) }
 	return f.checked()
 }
 
@@ -41,19 +50,22 @@ func Parse(name string, data []byte) (permissions.Rule, error) {
 // Lint returns the errors and warnings of the file at path, in order of line, as they would be
 // if it were added to the rules of cfg. The error is for a file that cannot be opened, or a bad cfg.
 func Lint(path string, cfg permissions.Config) ([]Problem, error) {
-	f, err := open(path)
+	return LintWithMetadata(path, "", cfg)
+}
+
+// LintWithMetadata is [Lint] for the files that [LoadWithMetadata] reads.
+func LintWithMetadata(configPath, metadataPath string, cfg permissions.Config) ([]Problem, error) {
+	f, err := open(configPath, metadataPath)
 	if err != nil {
 		return nil, err
 	}
 	found := f.problems
 	cfg.Logger = slog.New(slog.DiscardHandler)
-	cfg.Rules = append(slices.Clip(cfg.Rules), linter{f, &found})
-	if _, err := permissions.New(cfg); err != nil {
-		p, ok := errors.AsType[Problem](err)
-		if !ok {
-			return nil, err
-		}
-		found = append(found, p)
+	// The file is bound first, since a rule that fails on its part of the file stops the rest.
+	cfg.Rules = slices.Concat([]permissions.Rule{linter{f, &found}}, cfg.Rules)
+	_, err = permissions.New(cfg)
+	if err := found.addFrom(err); err != nil {
+		return nil, err
 	}
 	return found.sorted(), nil
 }
@@ -74,17 +86,36 @@ func (l linter) Declare() permissions.Declaration {
 	return d
 }
 
-func open(path string) (*file, error) {
+func open(configPath, metadataPath string) (*file, error) {
+	if configPath == "" && metadataPath == "" {
+		return nil, errNoPath
+	}
+	f := &file{report: report{name: metadataPath}}
+	if configPath != "" {
+		data, err := readFile(configPath)
+		if err != nil {
+			return nil, err
+		}
+		f = parse(configPath, data)
+	}
+	if metadataPath != "" {
+		data, err := readFile(metadataPath)
+		if err != nil {
+			return nil, err
+		}
+		f.addMetadata(metadataPath, data)
+	}
+	return f, nil
+}
+
+// readFile reads no more than it takes to tell that a file is too large.
+func readFile(path string) ([]byte, error) {
 	in, err := os.Open(path) //nolint:gosec // the app chooses the path
 	if err != nil {
 		return nil, err
 	}
 	defer in.Close()
-	data, err := io.ReadAll(io.LimitReader(in, maxSize+1))
-	if err != nil {
-		return nil, err
-	}
-	return parse(path, data), nil
+	return io.ReadAll(io.LimitReader(in, maxSize+1))
 }
 
 // A Problem is an error or a warning about a line of a file.
@@ -109,8 +140,25 @@ type problems []Problem
 // sorted also drops the repeats that come of reading an anchor more than once.
 func (ps problems) sorted() problems {
 	return slices.Compact(slices.SortedFunc(slices.Values(ps), func(a, b Problem) int {
-		return cmp.Or(cmp.Compare(a.Line, b.Line), cmp.Compare(a.Message, b.Message))
+		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line), cmp.Compare(a.Message, b.Message))
 	}))
+}
+
+// addFrom adds the problems that err is or joins, and returns what else it holds.
+func (ps *problems) addFrom(err error) error {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		var others []error
+		for _, inner := range joined.Unwrap() {
+			others = append(others, ps.addFrom(inner))
+		}
+		return errors.Join(others...)
+	}
+	p, ok := errors.AsType[Problem](err)
+	if !ok {
+		return err
+	}
+	*ps = append(*ps, p)
+	return nil
 }
 
 // err joins the errors, and leaves out the warnings.

@@ -1,8 +1,12 @@
 package config
 
 import (
+	"context"
+	"fmt"
 	"slices"
 
+	"github.com/dsauth-go/dsauth/internal/ops"
+	"github.com/dsauth-go/dsauth/internal/pattern"
 	"github.com/dsauth-go/dsauth/internal/typo"
 	"github.com/dsauth-go/dsauth/permissions"
 )
@@ -45,12 +49,15 @@ func (v *review) level(at *level, depth int, outer *block) {
 		case b.action != "":
 			v.actionBlock(b, depth)
 		case !v.allowReaches(b, depth):
-			v.warnf(b.line, "allow has no effect here: no viewing action has a resource of depth %d", depth)
+			v.warnAt(b, "allow has no effect here: no viewing action has a resource of depth %d", depth)
 		case b.generic && !b.open && v.unreached != "":
-			v.warnf(b.line, "allow has no effect on %s, which is allowed by default; declare it within view-instance", v.unreached)
+			v.warnAt(b, "allow has no effect on %s, which is allowed by default; declare it within view-instance", v.unreached)
+		case b.generic && !v.ownActionObeys(b, depth):
+			v.warnAt(b, "allow has no effect here on any known action but Datasette's own; "+
+				"declare your viewing action with default: true and within: view-instance, or name it under permissions:")
 		case b.open && outer != nil && v.nested:
-			v.warnf(b.line, "allow: true is overruled by the block on line %d; "+
-				"to open this inside something private, set resolution: most-specific", outer.line)
+			v.warnAt(b, "allow: true is overruled by the block %s; "+
+				"to open this inside something private, set resolution: most-specific", outer.whereFrom(b))
 		}
 		if !b.open && (b.action == "" || b.action == permissions.ViewInstance || b.action == permissions.ViewDatabase) {
 			inner = b
@@ -59,6 +66,18 @@ func (v *review) level(at *level, depth int, outer *block) {
 	for _, child := range at.children {
 		v.level(child, depth+1, inner)
 	}
+}
+
+func (v *review) warnAt(b *block, format string, args ...any) {
+	v.problems = append(v.problems, Problem{File: b.file, Line: b.line, Warning: true, Message: fmt.Sprintf(format, args...)})
+}
+
+// whereFrom says where b is, in a message about other.
+func (b *block) whereFrom(other *block) string {
+	if b.file == other.file {
+		return fmt.Sprintf("on line %d", b.line)
+	}
+	return fmt.Sprintf("at %s:%d", b.file, b.line)
 }
 
 func reaches(b *block, depth int, a permissions.Action) bool {
@@ -74,6 +93,35 @@ func (v *review) allowReaches(b *block, depth int) bool {
 	return false
 }
 
+// ownActionObeys reports whether an allow block bears on an action that is not built in.
+func (v *review) ownActionObeys(b *block, depth int) bool {
+	seen := map[string]bool{"": true}
+	var obeys func(name string) bool // by itself, or by an action that it requires or lies within
+	obeys = func(name string) bool {
+		if seen[name] {
+			return false
+		}
+		seen[name] = true
+		a := v.actions[name]
+		return v.viewing[name] && reaches(b, depth, a) || obeys(a.Requires) || v.nested && obeys(a.Within)
+	}
+	return slices.ContainsFunc(v.names, func(name string) bool { return !slices.Contains(builtinActions(), name) && obeys(name) })
+}
+
+// isOp reports whether a is that op of package roles, and not an action of the app's with the same name.
+func (v *review) isOp(a permissions.Action, op string) bool {
+	return a.Name == op && a.Depth == permissions.AnyDepth && v.actions[ops.Modify].Depth == permissions.AnyDepth
+}
+
+// opensAuth reports whether a top-level block lets a stranger act on the paths that govern roles.
+func (v *review) opensAuth(b *block) bool {
+	return slices.ContainsFunc(strangers, func(stranger permissions.Actor) bool {
+		request := permissions.Request{Actor: stranger, Action: b.action, Resource: permissions.Resource{pattern.Auth}}
+		opinion, err := v.Decide(context.Background(), request)
+		return err == nil && opinion.Effect == permissions.Allowed && b.Admits(stranger)
+	})
+}
+
 func (v *review) actionBlock(b *block, depth int) {
 	a, known := v.actions[b.action]
 	if _, seen := v.meant[b.action]; !known && !seen {
@@ -83,54 +131,15 @@ func (v *review) actionBlock(b *block, depth int) {
 	case !known && v.meant[b.action] != "":
 		v.errorf(b.line, "unknown action %q; did you mean %q?", b.action, v.meant[b.action])
 	case !known:
-		v.warnf(b.line, "unknown action %q; its block has no effect unless the app or `actions:` declares it", b.action)
+		v.warnAt(b, "unknown action %q; its block has no effect unless the app or `actions:` declares it", b.action)
 	case !b.scope.covers(a.Name):
-		v.warnf(b.line, "a block for %s has no effect here: queries speaks for view-query, and tables for the rest", a.Name)
+		v.warnAt(b, "a block for %s has no effect here: queries speaks for view-query, and tables for the rest", a.Name)
 	case !reaches(b, depth, a):
-		v.warnf(b.line, "a block for %s has no effect here: its resource has depth %d, so move it up", a.Name, a.Depth)
-	case a.Name == "write" && a.Depth == permissions.AnyDepth && v.actions["modify"].Depth == permissions.AnyDepth:
-		v.warnf(b.line, "a block for write does not reach read, create, modify or delete, which guards ask for; name those")
-	}
-}
-
-// strangers are the anonymous actor, and one that is merely signed in.
-var strangers = []permissions.Actor{nil, {"id": "\x00"}}
-
-// admitsToSQL reports whether actor may run SQL at this level, given whether they may above it.
-func (l *level) admitsToSQL(actor permissions.Actor, above bool) bool {
-	for _, b := range l.blocks {
-		if b.action == permissions.ExecuteSQL {
-			if !b.Admits(actor) {
-				return false
-			}
-			above = true
-		}
-	}
-	return above
-}
-
-// openSQL warns once for a database in which a stranger could read, by SQL, a table that they cannot view.
-func (v *review) openSQL(name string, database *level, openByDefault bool) {
-	var lines []int
-	for _, stranger := range strangers {
-		if !database.admitsToSQL(stranger, v.file.root.admitsToSQL(stranger, openByDefault)) {
-			continue
-		}
-		for _, b := range database.blocks {
-			if b.action == permissions.ViewTable && !b.Admits(stranger) {
-				lines = append(lines, b.line)
-			}
-		}
-		for _, table := range database.children {
-			for _, b := range table.blocks {
-				if b.scope == tableScope && (b.action == "" || b.action == permissions.ViewTable) && !b.Admits(stranger) {
-					lines = append(lines, b.line)
-				}
-			}
-		}
-	}
-	if len(lines) > 0 {
-		v.warnf(slices.Min(lines), "this restricts a table, but the database %q leaves execute-sql open, "+
-			"and SQL can read any table in it; set allow_sql there", name)
+		v.warnAt(b, "a block for %s has no effect here: its resource has depth %d, so move it up", a.Name, a.Depth)
+	case depth == 0 && (v.isOp(a, ops.Create) || v.isOp(a, ops.Delete)) && v.opensAuth(b):
+		v.warnAt(b, "this gives every actor %s on every path, auth/ included, where roles and tools are kept; "+
+			"move the block under resources:", a.Name)
+	case v.isOp(a, ops.Write):
+		v.warnAt(b, "a block for write does not reach read, create, modify or delete, which guards ask for; name those")
 	}
 }

@@ -14,6 +14,8 @@ import (
 	"github.com/dsauth-go/dsauth/permissions/config"
 )
 
+const opActions = "actions: {create: {depth: any}, modify: {depth: any}, delete: {depth: any}}\n"
+
 // Each file has exactly one problem, or none where want is empty.
 var mistakes = []struct{ text, want string }{
 	{"title: x\npermisions: {}", `2: error: unknown key "permisions"; did you mean "permissions"?`},
@@ -93,6 +95,40 @@ var mistakes = []struct{ text, want string }{
 	{"allow: {id: a}\ndatabases: {d: {allow: true}}", `2: warning: allow: true is overruled by the block on line 1`},
 	{"databases:\n  d: {tables: {t: {allow: false}}}", `2: warning: this restricts a table, but the database "d" leaves execute-sql open`},
 	{"actions: {view-dataset: {depth: 1}}\nresources: {d: {permissions: {view-dataset: no}}}", ""},
+
+	{`allow: {id: "ann "}`, `warning: "ann " starts or ends with white space`},
+	{`allow: {id: [bo, "\tann"]}`, `starts or ends with white space, so it does not match "ann"`},
+	{`{"allow": {"id ": "ann"}}`, `warning: "id " starts or ends with white space`},
+	{"allow:\n  id: ann, bo", `2: warning: ann, bo is read as one value; write [ann, bo]`},
+	{"allow:\n  name: 'Smith, Ann'", ""},
+	{"ckan.auth.user_create_groups: false", `1: warning: ckan.auth.user_create_groups has no effect here; indent it below organizations:`},
+	{"settings: {editors_publish: true}", `warning: editors_publish has no effect here`},
+	{"settings: {default_allow_sql: }", `warning: default_allow_sql has nothing after it, so it is false`},
+	{"settings: {max_signed_tokens_ttl: null}", `warning: max_signed_tokens_ttl has nothing after it`},
+	{"allow: 2", `error: allow must be true, false or a mapping`},
+	{`allow: "1"`, `error: allow must be true, false or a mapping`},
+	{`{"allow": {"id": "\ud800"}}`, `1: error: `},
+
+	{"actions: {see: {depth: 1}}\nresources: {h: {allow: false}}", `2: warning: allow has no effect here on any known action but Datasette's own`},
+	{"actions: {see: {depth: 1, default: true, within: view-instance}}\nresources: {h: {resources: {i: {allow: false}}}}", `2: warning: allow has no effect here on any`},
+	{"actions: {see: {depth: 1, default: true, within: view-instance}}\nresources: {h: {allow: false}}", ""},
+	{"actions: {edit: {depth: 1, within: view-database}}\nresources: {h: {allow: false}}", ""},
+
+	{opActions + "permissions: {create: true}", `2: warning: this gives every actor create on every path, auth/ included`},
+	{opActions + "permissions: {delete: {id: '*'}}", `2: warning: this gives every actor delete`},
+	{opActions + "permissions: {create: {id: ann}, modify: true}", ""},
+	{opActions + "permissions: {create: true}\nresources: {auth: {permissions: {create: {id: ann}}}}", ""},
+	{opActions + "resources: {topics: {permissions: {create: true}}}", ""},
+	{"actions: {create: {}}\npermissions: {create: true}", ""},
+
+	{"databases: {d: {allow: {id: ann}, tables: {t: {allow: {id: [ann, bo]}}}}}", ""},
+	{"databases: {d: {allow: {roles: staff}, tables: {t: {allow: {id: '*'}}}}}", ""},
+	{"databases: {d: {allow: false, tables: {t: {allow: false}}}}", ""},
+	{"allow: {id: '*'}\ndatabases: {d: {tables: {t: {allow: {id: '*'}}}}}", ""},
+	{"databases: {d: {allow: {id: [ann, bo]}, tables: {t: {allow: {id: ann}}}}}", `warning: this restricts a table`},
+	{"databases: {d: {allow: {id: '*'}, tables: {t: {allow: {id: ann}}}}}", `warning: this restricts a table`},
+	{"databases: {d: {allow: {id: ann, unauthenticated: true}, tables: {t: {allow: {id: '*'}}}}}", `warning: this restricts a table`},
+	{"resolution: most-specific\nallow: {id: ann}\ndatabases: {d: {allow: true, tables: {t: {allow: {id: ann}}}}}", `warning: this restricts a table`},
 
 	{"{}", ""},
 	{`{"//": "a comment as npm writes them", "allow": false}`, ""},

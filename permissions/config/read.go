@@ -16,7 +16,7 @@ import (
 type reader struct {
 	*file
 	budget int // nodes that may still be visited
-	parsed map[*yaml.Node]permissions.Block
+	parsed map[*yaml.Node]parsedBlock
 }
 
 // A place is a level, and how the reader came to it.
@@ -24,7 +24,7 @@ type place struct {
 	*level
 	depth   int
 	scope   scope
-	generic bool
+	generic bool // the way to it leads through resources
 }
 
 // The keys that concern access, by where they belong.
@@ -44,16 +44,23 @@ var commonKeys = []string{"title", "description", "sql", "sort", "sort_desc", "f
 
 func parse(name string, data []byte) *file {
 	f := &file{report: report{name: name}, actionLines: map[string]int{}}
-	root := f.document(data)
-	switch {
-	case root == nil:
-	case root.Kind != yaml.MappingNode:
-		f.errorf(root.Line, "the file must hold keys and values, such as allow: {id: root}")
-	default:
-		r := reader{f, countNodes(root) + aliasAllowance, map[*yaml.Node]permissions.Block{}}
+	if r, root := f.newReader(data); r != nil {
 		r.level(place{level: &f.root}, entry{value: root})
 	}
 	return f
+}
+
+// newReader returns a reader for data and its top mapping, or nil after reporting why there is none.
+func (f *file) newReader(data []byte) (*reader, *yaml.Node) {
+	root := f.document(data)
+	if root == nil {
+		return nil, nil
+	}
+	if root.Kind != yaml.MappingNode {
+		f.errorf(root.Line, "the file must hold keys and values, such as allow: {id: root}")
+		return nil, nil
+	}
+	return &reader{f, countNodes(root) + aliasAllowance, map[*yaml.Node]parsedBlock{}}, root
 }
 
 func (r *reader) level(at place, body entry) {
@@ -75,11 +82,11 @@ func (r *reader) level(at place, body entry) {
 		case "permissions":
 			r.permissions(at, e)
 		case "databases", "resources":
-			r.children(at, e, at.scope)
+			r.children(at, e, at.scope, r.level)
 		case "tables":
-			r.children(at, e, tableScope)
+			r.children(at, e, tableScope, r.level)
 		case "queries":
-			r.children(at, e, queryScope)
+			r.children(at, e, queryScope, r.level)
 		case "settings":
 			r.readSettings(e)
 		case "resolution":
@@ -107,7 +114,8 @@ func (r *reader) permissions(at place, body entry) {
 	}
 }
 
-func (r *reader) children(at place, body entry, s scope) {
+// children calls read for each database, table, query or other resource that body names.
+func (r *reader) children(at place, body entry, s scope, read func(place, entry)) {
 	for _, e := range r.entries(body) {
 		if at.depth == permissions.MaxDepth {
 			r.errorf(e.line, "resources nest past the limit of %d segments", permissions.MaxDepth)
@@ -130,7 +138,7 @@ func (r *reader) children(at place, body entry, s scope) {
 			child = &level{}
 			at.children[e.key] = child
 		}
-		r.level(place{child, at.depth + 1, s, body.key == "resources"}, e)
+		read(place{child, at.depth + 1, s, at.generic || body.key == "resources"}, e)
 	}
 }
 
@@ -150,6 +158,8 @@ func (r *reader) ignore(e entry) {
 	case slices.Contains(freeForm, e.key):
 	case slices.Contains(accessKeys, e.key):
 		r.warnf(e.line, "%s has no effect on this level; check the indentation", e.key)
+	case isOrganizationOption(e.key):
+		r.warnf(e.line, "%s has no effect here; indent it below organizations:", e.key)
 	case strings.HasPrefix(e.key, "/*"), strings.HasPrefix(e.key, "//") && strings.Contains(e.key, `"`):
 		r.errorf(e.line, "a comment is read as part of the key that follows; JSON has none, and YAML's start with #")
 	case r.misspelled(e, accessKeys), r.misspelled(e, builtinActions()):

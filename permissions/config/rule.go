@@ -26,8 +26,15 @@ type level struct {
 	children map[string]*level
 }
 
-type block struct {
+// A parsedBlock is an allow block, whatever it is for.
+type parsedBlock struct {
 	permissions.Block
+	written permissions.Allow // nil for true and false
+}
+
+type block struct {
+	parsedBlock
+	file    string
 	action  string // "" for allow
 	scope   scope
 	line    int

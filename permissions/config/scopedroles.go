@@ -7,6 +7,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/dsauth-go/dsauth/internal/scopedroles"
+	"github.com/dsauth-go/dsauth/internal/typo"
 )
 
 const scopedRolesKey = "scoped_roles"
@@ -16,6 +17,27 @@ const scopedRolesKey = "scoped_roles"
 type scopedRoles struct {
 	roles    []scopedroles.Role
 	mistakes problems
+	intended bool // the key, or a near miss of it, holds what looks like roles
+}
+
+// MeansScopedRoles reports whether the file was written for the grants rule. The command asks,
+// since it does not know the app's rules.
+func (f *file) MeansScopedRoles() bool { return f.scoped.intended }
+
+var roleFields = []string{"can", "includes", "public", "essential"}
+
+// hasRoleField reports whether n has one of a role's keys, or a near miss, within so many levels of mappings.
+func hasRoleField(n *yaml.Node, levels int) bool {
+	if n.Kind != yaml.MappingNode || levels == 0 {
+		return false
+	}
+	for pair := range slices.Chunk(n.Content, 2) {
+		key := pair[0].Value
+		if slices.Contains(roleFields, key) || typo.Suggest(key, roleFields) != "" || hasRoleField(resolve(pair[1]), levels-1) {
+			return true
+		}
+	}
+	return false
 }
 
 // ScopedRoles implements [scopedroles.Source].
@@ -37,6 +59,7 @@ func (r *reader) noteStrayScopedRoles(e entry) {
 	if len(e.key) < len(scopedRolesKey)-1 {
 		return // most keys are too short to be a near miss
 	}
+	mistakes := len(r.scoped.mistakes)
 	r.forGrants(func(r *reader) {
 		if e.key == scopedRolesKey {
 			r.errorf(e.line, "%s has no effect on this level; move it to the top level", e.key)
@@ -44,9 +67,13 @@ func (r *reader) noteStrayScopedRoles(e entry) {
 			r.misspelled(e, []string{scopedRolesKey})
 		}
 	})
+	if len(r.scoped.mistakes) > mistakes && hasRoleField(e.value, 2) {
+		r.scoped.intended = true
+	}
 }
 
 func (r *reader) readScopedRoles(body entry) {
+	r.scoped.intended = r.scoped.intended || hasRoleField(body.value, 2)
 	r.forGrants(func(r *reader) {
 		for _, declared := range r.entries(body) {
 			r.scoped.roles = append(r.scoped.roles, r.scopedRole(declared))
@@ -55,7 +82,7 @@ func (r *reader) readScopedRoles(body entry) {
 }
 
 func (r *reader) scopedRole(declared entry) scopedroles.Role {
-	fields, fileName := []string{"can", "includes", "public", "essential"}, r.name
+	fields, fileName := roleFields, r.name
 	role := scopedroles.Role{
 		Name:    scopedroles.Word{Text: declared.key, Line: declared.line},
 		Mistake: func(line int, message string) error { return Problem{File: fileName, Line: line, Message: message} },

@@ -14,17 +14,30 @@ func (r *reader) readSettings(body entry) {
 	for _, e := range r.entries(body) {
 		switch e.key {
 		case "default_allow_sql":
-			if !r.boolean(e) {
+			if !r.setting(e) {
 				r.sqlDefault = permissions.Veto(fmt.Sprintf("%s:%d: default_allow_sql is false", r.name, e.line))
 			}
 		case "allow_signed_tokens":
-			r.settings.DisableTokens = !r.boolean(e)
+			r.settings.DisableTokens = !r.setting(e)
 		case "max_signed_tokens_ttl":
+			if isNull(e.value) {
+				r.warnf(e.line, "%s has nothing after it, so it sets no limit", e.key)
+				continue
+			}
 			r.settings.MaxTokenTTL = time.Duration(r.count(e, int64(math.MaxInt64/time.Second))) * time.Second
 		default:
 			r.ignore(e)
 		}
 	}
+}
+
+// setting reads one of Datasette's switches. To Datasette, null is not the default: it is off.
+func (r *reader) setting(e entry) bool {
+	if isNull(e.value) {
+		r.warnf(e.line, "%s has nothing after it, so it is false", e.key)
+		return false
+	}
+	return r.boolean(e)
 }
 
 func (r *reader) readResolution(e entry) {
@@ -62,6 +75,11 @@ func (r *reader) readActions(body entry) {
 		}
 		r.actions, r.actionLines[a.Name] = append(r.actions, a), declared.line
 	}
+}
+
+func isOrganizationOption(key string) bool {
+	_, isOption := ckan.Defaults[key]
+	return isOption || strings.HasPrefix(strings.ToLower(key), "ckan.auth.")
 }
 
 func (r *reader) readOptions(body entry) {

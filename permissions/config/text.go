@@ -129,6 +129,13 @@ func (r *report) syntaxError(text string, err error) {
 	r.errorf(line, "%s; %s", message, mend)
 }
 
+// checkSpaces warns of white space at an end of a key or a value, which is easy to overlook.
+func (r *report) checkSpaces(line int, text string) {
+	if trimmed := strings.TrimSpace(text); trimmed != text {
+		r.warnf(line, "%+q starts or ends with white space, so it does not match %q", text, trimmed)
+	}
+}
+
 // checkAccents warns of a name that looks the same as the one meant, but would not match it.
 func (r *report) checkAccents(line int, name string) {
 	if strings.ContainsFunc(name, func(char rune) bool { return char >= '\u0300' && char <= '\u036F' }) {
