@@ -19,8 +19,11 @@ import (
 // Key is the actor's key that holds its restrictions.
 const Key = "_r"
 
-// MinDeep is the fewest segments that an entry of "p" has.
-const MinDeep = 3
+// An entry of "p" has at least MinDeep segments, and at most as many as a resource can have.
+const (
+	MinDeep = 3
+	maxDeep = 64
+)
 
 // An Action is what a list may name in either of two ways.
 type Action struct{ Name, Abbr string }
@@ -100,7 +103,7 @@ func (r *reader) readDeep(value any, visit func(at, words []string)) bool {
 		entry, _ := jsonval.Plain(item).(map[string]any)
 		var isList bool
 		r.at, isList = appendStrings(r.at[:0], entry["at"])
-		if !isList || len(r.at) < MinDeep || len(entry) != 2 || !r.readList(entry["can"], visit) {
+		if !isList || len(r.at) < MinDeep || len(r.at) > maxDeep || len(entry) != 2 || !r.readList(entry["can"], visit) {
 			return false
 		}
 	}
