@@ -18,13 +18,19 @@ import (
 // Its methods ask no checker, so they can run while the book is being read.
 type giver struct {
 	view
-	held map[*place][]holding
+	held map[*place][]holding // each role once, however many teams have it there
 }
 
 func (v view) giver(id string) giver {
 	g := giver{v, map[*place][]holding{}}
 	for _, h := range v.holdingsOf(id) {
-		g.held[h.at] = append(g.held[h.at], h)
+		here := g.held[h.at]
+		i := slices.IndexFunc(here, func(other holding) bool { return other.role == h.role })
+		if i < 0 {
+			g.held[h.at] = append(here, h)
+		} else if ledger.Outlasts(h.until, here[i].until) {
+			here[i] = h
+		}
 	}
 	return g
 }
@@ -113,6 +119,7 @@ func (g giver) teamsLimit(r *role, scope permissions.Resource) (until time.Time,
 			return time.Time{}, refuse.NotAuthorizedf("the role %q at %s puts its holder in a team, and giving it takes having all that the team has",
 				r.name, describeScope(scope))
 		}
+		// If the giver has it for as long as the team does, a longer membership gives nothing more.
 		if !ledger.Outlasts(end, gained.until) {
 			until = sooner(until, end)
 		}

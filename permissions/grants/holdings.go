@@ -1,6 +1,7 @@
 package grants
 
 import (
+	"container/heap"
 	"slices"
 	"time"
 
@@ -15,6 +16,7 @@ type holding struct {
 
 	grant *grant   // nil for a role that is about to be given
 	via   *holding // the one that puts them in the grant's team, if its holder is one
+	hops  int      // how many teams are on the way
 }
 
 // teams returns the teams on the way from the person to the grant, the person's own first.
@@ -46,36 +48,61 @@ func (v view) holdingsOf(id string) []holding {
 	return append(direct, v.throughTeams(direct)...)
 }
 
-// throughTeams returns what one has through teams, given what one has directly.
-// Where several ways lead to a grant, it takes the one that lasts longest.
+// throughTeams returns what one has through teams, given what one has directly. It follows the
+// longest-lasting memberships first, so the first way to a grant is the best, and no other need be followed.
 func (v view) throughTeams(direct []holding) []holding {
-	var queue []*holding
+	var memberships membershipQueue
 	for i := range direct {
-		if len(direct[i].at.ofTeams) > 0 {
-			queue = append(queue, &direct[i])
-		}
+		memberships.add(&direct[i])
 	}
-	best := map[*grant]*holding{}
-	for i := 0; i < len(queue); i++ {
-		membership := queue[i]
+	var found []holding
+	followed, reached := map[team]bool{}, map[*grant]bool{}
+	for len(memberships) > 0 {
+		membership := heap.Pop(&memberships).(*holding)
+		joined := team{membership.role.name, membership.at}
+		if followed[joined] {
+			continue
+		}
+		followed[joined] = true
 		for g := range membership.at.ofTeams {
 			r := v.roleOf(g)
-			if r == nil || !membership.role.includes[g.holder.name] {
+			if r == nil || reached[g] || !membership.role.includes[g.holder.name] {
 				continue
 			}
-			until := sooner(membership.until, g.expires)
-			if known := best[g]; known != nil && ledger.Outlasts(known.until, until) {
-				continue
-			}
-			best[g] = &holding{role: r, at: g.at, until: until, grant: g, via: membership}
-			queue = append(queue, best[g])
+			reached[g] = true
+			gained := holding{role: r, at: g.at, until: sooner(membership.until, g.expires), grant: g, via: membership, hops: membership.hops + 1}
+			found = append(found, gained)
+			memberships.add(&gained)
 		}
 	}
-	found := make([]holding, 0, len(best))
-	for _, h := range best {
-		found = append(found, *h)
-	}
 	return found
+}
+
+// A membershipQueue is a [heap.Interface]. The holding that lasts longest comes first, and among equals the most direct.
+type membershipQueue []*holding
+
+// add queues h, unless no team of its scope has been given anything.
+func (q *membershipQueue) add(h *holding) {
+	if len(h.at.ofTeams) > 0 {
+		heap.Push(q, h)
+	}
+}
+
+func (q membershipQueue) Less(i, j int) bool {
+	if q[i].until.Equal(q[j].until) {
+		return q[i].hops < q[j].hops
+	}
+	return ledger.Outlasts(q[i].until, q[j].until)
+}
+
+func (q membershipQueue) Len() int      { return len(q) }
+func (q membershipQueue) Swap(i, j int) { q[i], q[j] = q[j], q[i] }
+func (q *membershipQueue) Push(h any)   { *q = append(*q, h.(*holding)) }
+
+func (q *membershipQueue) Pop() any {
+	last := (*q)[len(*q)-1]
+	*q = (*q)[:len(*q)-1]
+	return last
 }
 
 // scopesWith returns the scopes at which the actor with that id has an action, by any grant, in no order.

@@ -24,7 +24,7 @@ func (v view) roleOf(g *grant) *role {
 	if r == nil || r.checkFits(g.holder, g.expires) != nil {
 		return nil
 	}
-	if !g.expires.IsZero() && hasExpired(g.expires, v.now()) { // most grants spare a check the clock
+	if !g.expires.IsZero() && hasExpired(g.expires, v.now()) { // the clock is read only for a grant that can expire
 		return nil
 	}
 	return r
@@ -59,10 +59,27 @@ func (v view) allowing(id, action string, resource permissions.Resource) *grant 
 				return g
 			}
 		}
-		for _, g := range at.toOthers {
-			if v.hasAction(g, action) && v.isHeldBy(g, id) {
-				return g
-			}
+		if g := v.allowingByOthers(at, id, action); g != nil {
+			return g
+		}
+	}
+	return nil
+}
+
+// allowingByOthers is allowing, for the grants at one place to teams, signed-in and anyone.
+// They share one search, so a team that is in many of them is looked into once.
+func (v view) allowingByOthers(at *place, id, action string) *grant {
+	if len(at.toOthers) == 0 {
+		return nil
+	}
+	search := searches.Get().(*teamSearch)
+	defer search.release()
+	for _, g := range at.toOthers {
+		if !v.hasAction(g, action) {
+			continue
+		}
+		if g.holder.isOpenTo(id) || g.holder.kind == aTeam && search.finds(v, id, g.holdingTeam()) {
+			return g
 		}
 	}
 	return nil
@@ -77,25 +94,10 @@ func (v view) isHeldBy(g *grant, id string) bool {
 }
 
 // isInTeam reports whether the user with that id is in a team, directly or through teams in it.
-// It searches from the team downwards, so the user's grants elsewhere cost nothing.
-func (v view) isInTeam(id string, start team) bool {
+func (v view) isInTeam(id string, t team) bool {
 	search := searches.Get().(*teamSearch)
 	defer search.release()
-	search.visit(start)
-	for i := 0; i < len(search.queue); i++ {
-		t := search.queue[i]
-		for _, g := range t.at.toUsers[id] {
-			if v.putsInTeam(g, t) {
-				return true
-			}
-		}
-		for _, g := range t.at.toOthers {
-			if v.putsInTeam(g, t) {
-				search.visit(g.holdingTeam())
-			}
-		}
-	}
-	return false
+	return search.finds(v, id, t)
 }
 
 // A teamSearch visits each team once, which makes a cycle of teams harmless.
@@ -106,6 +108,27 @@ type teamSearch struct {
 }
 
 var searches = sync.Pool{New: func() any { return &teamSearch{seen: map[team]bool{}} }}
+
+// finds is isInTeam. It searches from the team downwards, so the user's grants elsewhere cost nothing.
+// After it has returned false it can be asked about another team, and skips those that it has ruled out.
+func (s *teamSearch) finds(v view, id string, start team) bool {
+	ruledOut := len(s.queue)
+	s.visit(start)
+	for i := ruledOut; i < len(s.queue); i++ {
+		t := s.queue[i]
+		for _, g := range t.at.toUsers[id] {
+			if v.putsInTeam(g, t) {
+				return true
+			}
+		}
+		for _, g := range t.at.toOthers {
+			if v.putsInTeam(g, t) {
+				s.visit(g.holdingTeam())
+			}
+		}
+	}
+	return false
+}
 
 func (s *teamSearch) visit(t team) {
 	if !s.seen[t] {

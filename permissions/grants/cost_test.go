@@ -1,0 +1,51 @@
+package grants_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/permissions/grants"
+)
+
+// Any admin can tangle the teams of their own tenant. Following them holds locks that
+// all tenants share, so the work must not grow with the square of their number.
+func TestTangledTeamsAreFollowedOnce(t *testing.T) {
+	const teams = 100
+
+	// Every grant here has an expiry, so each look at one reads the clock.
+	looks := 0
+	w := newWorld(t)
+	w.Directory = (*grants.Directory)(ledger.New(func() time.Time {
+		looks++
+		return w.clock.Now()
+	}, nil))
+	w.use(trackerPolicy)
+
+	// Eve is in many teams that each lead to the hub, and the hub is in many teams that each have a role.
+	w.give("eve owner evil")
+	for n := range teams {
+		w.give(fmt.Sprintf("eve teammate evil/in/%d %dh", n, n+1),
+			fmt.Sprintf("team:teammate@evil/in/%d teammate evil/hub 999h", n),
+			fmt.Sprintf("team:teammate@evil/hub teammate evil/out/%d 999h", n),
+			fmt.Sprintf("team:teammate@evil/out/%d member evil 999h", n))
+	}
+
+	for name, ask := range map[string]func(){
+		"a check":  func() { require.False(t, w.may("bo view-workspace evil")) },
+		"a change": func() { require.NoError(t, w.as("eve").Give(ctx, w.grant("cy teammate evil/hub"))) },
+		"a filter": func() {
+			_, err := w.checker.Filter(ctx, user("eve"), "view-project")
+			require.NoError(t, err)
+		},
+	} {
+		looks = 0
+		ask()
+		assert.Greater(t, looks, teams, name)
+		assert.Less(t, looks, 20*teams, name)
+	}
+}
