@@ -116,11 +116,12 @@ func (s *society) try(kind, id string, change func(context.Context, grants.Manag
 
 func (s *society) tryGive() {
 	g := s.someGrant()
-	if s.oneIn(8) {
-		g = s.storedGrant()
+	id := s.someMaker(g.Scope)
+	if own := s.ownRights(id); len(own) > 0 && s.oneIn(4) {
+		// The maker tries to lengthen a grant that they rest on, such as their place in a team.
+		g = pick(s.trial, own...).Grant
 		g.Expires = s.someExpiry()
 	}
-	id := s.someMaker(g.Scope)
 	s.Log(g)
 	before, made := s.try("give", id, func(ctx context.Context, m grants.Manager) error { return m.Give(ctx, g) })
 	if !made {

@@ -30,7 +30,10 @@ func lastEssential(rs roleSet, leaving []*grant) []*grant {
 // hasSuccessor reports whether a grant of g's role stays at g's scope or above it. One for the whole site
 // does not count for a scope inside, or the site's staff would let every tenant go without an owner.
 func hasSuccessor(rs roleSet, g *grant, isLeaving map[*grant]bool) bool {
-	for at := g.at; at == g.at || at != nil && len(at.scope) > 0; at = at.parent {
+	for at := g.at; at != nil; at = at.parent {
+		if at != g.at && len(at.scope) == 0 {
+			break
+		}
 		for other := range at.grants() {
 			if other.role == g.role && !isLeaving[other] && rs.isEssential(other) {
 				return true

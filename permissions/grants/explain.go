@@ -9,8 +9,8 @@ import (
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
-// DecideAndExplain is what Checker.Explain calls. It is Decide with a full reason: the grant and the teams on the way, or else what the actor
-// holds there and which roles would do.
+// DecideAndExplain is what Checker.Explain calls. It is Decide with a full reason: the grant and
+// the teams on the way, or else what the actor holds there and which roles would do.
 func (r *rule) DecideAndExplain(_ context.Context, req permissions.Request) (opinion permissions.Opinion, err error) {
 	id := req.Actor.ID()
 	err = r.read(func(v view) {

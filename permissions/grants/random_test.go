@@ -130,8 +130,13 @@ func (tr *trial) someHolder() grants.Holder {
 	return grants.Team(tr.someRole(), tr.someScope()...)
 }
 
-// someGrant often puts its holder in a team that has been given something.
+// someGrant often puts its holder in a team that has been given something, or has a role that is held just above.
 func (tr *trial) someGrant() grants.Grant {
+	if len(tr.grants) > 0 && tr.oneIn(8) {
+		above := tr.storedGrant()
+		inside := slices.Concat(above.Scope, []string{pick(tr, someSegments...)})
+		return grants.Grant{Holder: grants.User(pick(tr, someUsers...)), Role: above.Role, Scope: inside}
+	}
 	g := grants.Grant{Holder: tr.someHolder(), Role: tr.someRole(), Scope: tr.someScope(), Expires: tr.someExpiry()}
 	if role, at, isTeam := teamOf(tr.storedGrant().Holder); isTeam {
 		g.Role = role
