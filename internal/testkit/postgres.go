@@ -3,7 +3,6 @@ package testkit
 import (
 	"crypto/rand"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -41,10 +40,7 @@ func StartPostgres(t testing.TB) *Postgres {
 	if os.Geteuid() == 0 {
 		require.NoError(t, exec.Command("chown", "nobody", p.dir).Run())
 	}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	require.NoError(t, err)
-	p.port = listener.Addr().(*net.TCPAddr).Port
-	require.NoError(t, listener.Close())
+	p.port = freePort(t)
 
 	p.run("initdb", "--no-sync", "--auth=trust", "--username=test", "--encoding=UTF8", "--locale=C")
 	p.Start()

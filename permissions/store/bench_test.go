@@ -5,12 +5,18 @@ import (
 	"encoding/json"
 	"fmt"
 	"runtime"
+	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/internal/testkit"
+	"github.com/dsauth-go/dsauth/permissions"
 )
 
 // populated returns a database of users, ten to a role, and one capability in each role.
@@ -35,7 +41,7 @@ func populated(b *testing.B, newDatabase backend, users int) string {
 }
 
 func onBoth(b *testing.B, bench func(*testing.B, backend)) {
-	b.Run("SQLite", func(b *testing.B) { bench(b, sqliteFile) })
+	b.Run("SQLite", func(b *testing.B) { bench(b, sqliteShared) })
 	b.Run("PostgreSQL", func(b *testing.B) { bench(b, postgres(b)) })
 }
 
@@ -46,26 +52,32 @@ func liveHeap() float64 {
 	return float64(stats.HeapAlloc) / 1e6
 }
 
-func BenchmarkOpen100000Users(b *testing.B) {
+func BenchmarkOpen100000Users(b *testing.B)  { benchmarkOpen(b, 100_000) }
+func BenchmarkOpen1000000Users(b *testing.B) { benchmarkOpen(b, 1_000_000) }
+
+func benchmarkOpen(b *testing.B, users int) {
 	onBoth(b, func(b *testing.B, newDatabase backend) {
-		db := connectTo(b, populated(b, newDatabase, 100_000))
+		started := time.Now()
+		db := connectTo(b, populated(b, newDatabase, users))
+		importing := time.Since(started)
 		before := liveHeap()
 		var s *Store
 		b.ReportAllocs()
 		for b.Loop() {
 			var err error
-			s, err = Open(ctx, db, Config{})
+			s, err = Open(ctx, db, Config{Logger: testkit.Quiet})
 			require.NoError(b, err)
 			s.Close()
 		}
 		b.ReportMetric(liveHeap()-before, "MB-kept")
+		b.ReportMetric(importing.Seconds(), "s-to-import")
 		runtime.KeepAlive(s)
 	})
 }
 
 func BenchmarkChange(b *testing.B) {
 	onBoth(b, func(b *testing.B, newDatabase backend) {
-		for _, users := range []int{100, 100_000} {
+		for _, users := range []int{100, 100_000, 1_000_000} {
 			b.Run(fmt.Sprint(users, "_users"), func(b *testing.B) {
 				i := start(b, populated(b, newDatabase, users), Config{})
 				for n := 0; b.Loop(); n++ {
@@ -85,6 +97,45 @@ func BenchmarkPropagation(b *testing.B) {
 			require.NoError(b, writer.grant(fmt.Sprint(n)))
 			for reader.check(fmt.Sprint(n)) != nil {
 				time.Sleep(time.Millisecond)
+			}
+		}
+	})
+}
+
+// BenchmarkWriteRate has callers write as fast as they can, to a file or to a server that is 2 ms away.
+func BenchmarkWriteRate(b *testing.B) {
+	writes := []struct {
+		name  string
+		write func(i instance, id string) error
+	}{
+		{"Revoke", func(i instance, id string) error {
+			return i.Revoke(ctx, id, permissions.Credential{ID: id, Actor: user(id), Expires: farOff})
+		}},
+		{"RecordSession", func(i instance, id string) error { return i.RecordSession(ctx, sessionOf(id, id, time.Now())) }},
+		{"Grant", func(i instance, id string) error { return i.grant(id) }},
+	}
+	onBoth(b, func(b *testing.B, newDatabase backend) {
+		for _, w := range writes {
+			for _, callers := range []int{1, 64} {
+				b.Run(fmt.Sprintf("%s/%d_callers", w.name, callers), func(b *testing.B) {
+					location := newDatabase(b)
+					if strings.HasPrefix(location, "postgres://") {
+						location = testkit.StartRelay(b, location, 2*time.Millisecond).URL
+					}
+					i := start(b, location, Config{})
+					var taken atomic.Int64
+					var wg sync.WaitGroup
+					b.ResetTimer()
+					for range callers {
+						wg.Go(func() {
+							for n := taken.Add(1); n <= int64(b.N); n = taken.Add(1) {
+								assert.NoError(b, w.write(i, fmt.Sprint("user", n)))
+							}
+						})
+					}
+					wg.Wait()
+					b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "writes/s")
+				})
 			}
 		}
 	})

@@ -2,6 +2,9 @@ package store
 
 import (
 	"context"
+	"maps"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/dsauth-go/dsauth/internal/ledger"
@@ -19,29 +22,56 @@ func (s *Store) RecordSession(ctx context.Context, session permissions.SessionRe
 	if err := row.check(); err != nil {
 		return err
 	}
-	if err := s.makeRoomForSession(ctx, row.Owner); err != nil {
-		return err
-	}
+	var tooMany atomic.Bool // the transaction may outlast this call
 	err := s.shareAbout(ctx, row.Owner, row.Owner, func(_ *ledger.Draft, e *effect) error {
 		e.activity.insert = []activityRow{row}
+		e.tooManySessions = &tooMany
 		return nil
 	})
-	if err == nil {
-		s.uses.isFirstInPeriod(row.ID, row.LastUsed) // so its first requests write nothing more
+	if err != nil {
+		return err
 	}
-	return err
+	s.uses.isFirstInPeriod(row.ID, row.LastUsed) // so its first requests write nothing more
+	if tooMany.Load() {
+		return s.makeRoomFor(ctx, row)
+	}
+	return nil
 }
 
-// makeRoomForSession revokes what it drops, so that no live session goes unlisted.
-// Sign-ins at the same moment can pass the limit by a few, which the next one mends.
-func (s *Store) makeRoomForSession(ctx context.Context, owner string) error {
-	surplus, err := s.queryActivity(ctx, "WHERE owner = $1 AND kind = $2 AND expires >= $3 ORDER BY last_used DESC, issued DESC LIMIT 100 OFFSET $4",
-		owner, string(kindSession), s.config.Now().Unix(), s.limit(kindSession)-1)
+// flagTooManySessions tells each effect that recorded a session whether its owner is now past the limit.
+// One query serves all that share a transaction.
+func (s *Store) flagTooManySessions(t tx, effects []effect) error {
+	flags := map[string][]*atomic.Bool{}
+	for _, e := range effects {
+		if e.tooManySessions != nil {
+			owner := e.activity.insert[0].Owner
+			flags[owner] = append(flags[owner], e.tooManySessions)
+		}
+	}
+	if len(flags) == 0 {
+		return nil
+	}
+	query, args := fillRows("SELECT owner FROM {}activity WHERE kind = $1 AND owner IN ({rows}) GROUP BY owner HAVING count(*) > $2",
+		singles(slices.Collect(maps.Keys(flags))), []any{string(kindSession), s.limit(kindSession)})
+	var owner string
+	return t.each(query, args, []any{&owner}, func() error {
+		for _, flag := range flags[owner] {
+			flag.Store(true)
+		}
+		return nil
+	})
+}
+
+// makeRoomFor revokes the sessions that it drops, so that no live one goes unlisted.
+func (s *Store) makeRoomFor(ctx context.Context, session activityRow) error {
+	surplus, err := s.queryActivity(ctx,
+		"WHERE owner = $1 AND kind = $2 AND id <> $3 AND expires >= $4 ORDER BY last_used DESC, issued DESC LIMIT 100 OFFSET $5",
+		session.Owner, string(kindSession), session.ID, s.config.Now().Unix(), s.limit(kindSession)-1)
 	if err != nil {
 		return err
 	}
 	for _, row := range surplus {
-		if err := s.Revoke(ctx, owner, row.session().Credential); err != nil {
+		if err := s.Revoke(ctx, row.Owner, row.session().Credential); err != nil {
 			return err
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/dsauth-go/dsauth/internal/ledger"
@@ -21,6 +22,9 @@ type effect struct {
 	by, summary string
 	edits       []ledger.Edit
 	activity    activityEdits
+
+	// tooManySessions is given by a change that inserts a session, and set if its owner is then past the limit.
+	tooManySessions *atomic.Bool
 }
 
 // write runs work in a transaction while no other writer is at work anywhere, with memory up to date
@@ -109,8 +113,14 @@ func (s *Store) save(t tx, head position, effects ...effect) (update, error) {
 		rows = append(rows, logRow{Change{Time: s.config.Now(), By: e.by, Summary: e.summary}, string(text)})
 		u.edits = append(u.edits, e.edits...)
 	}
-	if err := t.saveActivity(activity); err != nil || len(rows) == 0 {
-		return u, err
+	if err := t.saveActivity(activity); err != nil {
+		return update{}, err
+	}
+	if err := s.flagTooManySessions(t, effects); err != nil {
+		return update{}, err
+	}
+	if len(rows) == 0 {
+		return u, nil
 	}
 	if err := t.saveEdits(u.edits); err != nil {
 		return update{}, err
