@@ -70,3 +70,44 @@ func FuzzRestrictions(f *testing.F) {
 		require.True(t, slices.Contains(listed, "vt") || slices.Contains(listed, "view-table"))
 	})
 }
+
+func TestRestrictionsToADeepScope(t *testing.T) {
+	c := checker(t, permissions.Config{Actions: []permissions.Action{{Name: "close", Depth: 4, DefaultAllow: true}}})
+	for r, want := range map[string]bool{
+		`{"p":[{"at":["acme","projects","7"],"can":["close"]}]}`:             true,
+		`{"p":[{"at":["acme","projects","7","42"],"can":["close"]}]}`:        true,
+		`{"p":[],"d":{"acme":["close"]}}`:                                    true,
+		`{"p":[{"at":["acme","projects","8"],"can":["close"]}]}`:             false,
+		`{"p":[{"at":["acme","projects","7","42","x"],"can":["close"]}]}`:    false,
+		`{"p":[{"at":["acme","projects","7"],"can":["vt"]}]}`:                false,
+		`{"p":[{"at":["acme","projects"],"can":["close"]}]}`:                 false,
+		`{"p":[{"at":["acme","projects",7],"can":["close"]}]}`:               false,
+		`{"p":[{"at":["acme","projects","7"],"can":["close"],"if":"x"}]}`:    false,
+		`{"p":[{"at":["acme","projects","7"],"may":["close"]}]}`:             false,
+		`{"p":[{"at":["acme","projects","7"],"can":["close"]},{"can":[]}]}`:  false,
+		`{"p":{"at":["acme","projects","7"],"can":["close"]},"a":["close"]}`: false,
+	} {
+		err := c.Check(t.Context(), actor(t, `{"_r":`+r+`}`), "close", "acme", "projects", "7", "42")
+		assert.Equal(t, want, err == nil, r)
+	}
+
+	var built permissions.Restrictions
+	for _, action := range []string{"close", "vt", "close"} {
+		require.NoError(t, built.Add(action, "acme", "projects", "7"))
+	}
+	text, err := json.Marshal(built)
+	require.NoError(t, err)
+	assert.JSONEq(t, `{"p":[{"at":["acme","projects","7"],"can":["close","vt"]}]}`, string(text))
+}
+
+func TestATokenIsToldWhichRequiredActionItLacks(t *testing.T) {
+	check := func(c *permissions.Checker, r string) error {
+		return c.Check(t.Context(), actor(t, `{"_r":`+r+`}`), permissions.ExecuteSQL, "docs")
+	}
+	err := check(checker(t, permissions.Config{}), `{"a":["es"]}`)
+	assert.ErrorIs(t, err, permissions.ErrNotAuthorized)
+	assert.ErrorContains(t, err, "execute-sql also requires view-database, which the restrictions of this token do not list")
+
+	closed := checker(t, permissions.Config{Settings: permissions.Settings{DefaultDeny: true}})
+	assert.EqualError(t, check(closed, `{"a":["es","vd"]}`), "not authorized: execute-sql", "the policy is not revealed")
+}

@@ -17,13 +17,19 @@ type Table struct {
 
 // These are the tests of a condition that has been fitted to a table.
 type (
-	// rowIn holds where some columns have the values of one of the rows. Its rows are sorted and distinct.
+	// rowIn holds where some columns have the values of one of the rows.
 	rowIn struct {
-		columns []Column
+		columns []position
 		rows    [][]string
 	}
 	isNull struct{ column Column }
 )
+
+// A position is a column, and where each row has its value.
+type position struct {
+	Column
+	index int
+}
 
 func (rowIn) isCondition()  {}
 func (isNull) isCondition() {}
@@ -110,64 +116,4 @@ func (t Table) fitPrefixes(prefixes [][]string) Condition {
 		tests = append(tests, t.fitRows(t.Segments[:length], rows))
 	}
 	return Or(tests...)
-}
-
-// fitRows returns the test that columns have the values of one of the rows. It reorders rows.
-func (t Table) fitRows(columns []Column, rows [][]string) Condition {
-	rows = slices.DeleteFunc(rows, func(row []string) bool {
-		for i, column := range columns {
-			if !column.canHold(row[i], t.Dialect) {
-				return true
-			}
-		}
-		return false
-	})
-	if len(rows) == 0 {
-		return False
-	}
-
-	// A column in which all rows agree gets a plain "=", which a planner handles best.
-	var tests []Condition
-	var varying []int
-	for i, column := range columns {
-		switch {
-		case column.Type == Literal:
-		case slices.ContainsFunc(rows, func(row []string) bool { return row[i] != rows[0][i] }):
-			varying = append(varying, i)
-		default:
-			tests = append(tests, project(columns, rows[:1], i))
-		}
-	}
-	if len(varying) == 0 {
-		return And(tests...)
-	}
-	together := project(columns, rows, varying...)
-	if len(varying) > 1 && len(together.rows) <= fewRows {
-		// These say nothing new. But under an OR, neither database uses an index for a test of several columns at once.
-		for _, i := range varying {
-			tests = append(tests, project(columns, rows, i))
-		}
-	}
-	return And(append(tests, together)...)
-}
-
-// fewRows is how many rows of several columns it is worth looking up one column at a time.
-const fewRows = 1000
-
-// project returns the test of just some of the columns.
-func project(columns []Column, rows [][]string, chosen ...int) rowIn {
-	test := rowIn{rows: make([][]string, len(rows))}
-	for _, i := range chosen {
-		test.columns = append(test.columns, columns[i])
-	}
-	values := make([]string, 0, len(rows)*len(chosen))
-	for n, row := range rows {
-		for _, i := range chosen {
-			values = append(values, row[i])
-		}
-		test.rows[n] = values[len(values)-len(chosen):]
-	}
-	slices.SortFunc(test.rows, slices.Compare)
-	test.rows = slices.CompactFunc(test.rows, slices.Equal)
-	return test
 }

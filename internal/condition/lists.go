@@ -1,0 +1,149 @@
+package condition
+
+import (
+	"fmt"
+	"strings"
+)
+
+// This file chooses the SQL for a list of values, which decides whether a database uses its indexes.
+// Measure any change with BenchmarkFirstPage in internal/listtest. A list is one argument, or one for
+// each column, so no limit on parameters is ever reached.
+
+const (
+	fewRows  = 100  // a list this short is worth sorting, and worth looking up by each of its columns
+	manyRows = 1000 // a list longer than this is too slow to go through for each row of the table
+)
+
+// rowIn writes the test. If it is nested in an OR or a negation, the database tries it on row after row.
+func (w *writer) rowIn(test rowIn, nested bool) string {
+	switch {
+	case nested && len(test.rows) > manyRows:
+		return w.hashedIn(test)
+	case len(test.columns) == 1:
+		return w.valueIn(test)
+	}
+	// The tests of single columns say nothing new, but they are what an index can answer.
+	var parts []string
+	for _, column := range worthLookingUp(test.columns, test.rows) {
+		parts = append(parts, w.valueIn(newRowIn(test.rows, column)))
+	}
+	return "(" + strings.Join(append(parts, w.hashedIn(test)), " AND ") + ")"
+}
+
+// worthLookingUp returns the columns to test by themselves. For a long list that is only the one whose values
+// differ most. Given two long lists, a database might look up every pair of their values in an index on both.
+func worthLookingUp(columns []position, rows [][]string) []position {
+	if len(rows) <= fewRows {
+		return columns
+	}
+	best, mostDistinct := columns[0], 0
+	for _, column := range columns {
+		sample := map[string]bool{}
+		for i := range fewRows {
+			sample[rows[i*len(rows)/fewRows][column.index]] = true
+		}
+		if len(sample) >= mostDistinct { // in a tie, an inner segment is the likelier key
+			best, mostDistinct = column, len(sample)
+		}
+	}
+	return []position{best}
+}
+
+// valueIn tests one column, in a way that can use an index.
+func (w *writer) valueIn(test rowIn) string {
+	column := test.columns[0]
+	left, first := column.expression(), column.argument(test.rows[0][column.index])
+	switch {
+	case len(test.rows) == 1 && w.table.Dialect == PostgreSQL:
+		return left + " = " + w.parameter(first) + "::" + column.postgresType()
+	case len(test.rows) == 1:
+		return left + " = " + w.parameter(first)
+	case w.table.Dialect == PostgreSQL:
+		return left + " = ANY(" + w.postgresArray(column, test.rows) + ")"
+	}
+	return left + " IN (" + w.selectRows(test) + ")"
+}
+
+// hashedIn has the database index the list once, and then try rows against it. IS TRUE keeps it
+// from starting at the list instead, which would fetch every row of it before the first page.
+func (w *writer) hashedIn(test rowIn) string {
+	var expressions []string
+	for _, column := range test.columns {
+		expressions = append(expressions, column.expression())
+	}
+	return "((" + strings.Join(expressions, ", ") + ") IN (" + w.selectRows(test) + ")) IS TRUE"
+}
+
+// selectRows returns a SELECT whose result is the list.
+func (w *writer) selectRows(test rowIn) string {
+	var parts []string
+	switch {
+	case w.table.Dialect == PostgreSQL:
+		for _, column := range test.columns {
+			// The inner SELECT hides the array's length from the planner, which would not hash a very long one.
+			parts = append(parts, "(SELECT "+w.postgresArray(column, test.rows)+")")
+		}
+		return "SELECT * FROM unnest(" + strings.Join(parts, ", ") + ")"
+	case len(test.columns) == 1:
+		return "SELECT value FROM json_each(" + w.parameter(jsonValues(test.columns[0], test.rows)) + ")"
+	}
+	for i := range test.columns {
+		parts = append(parts, fmt.Sprintf("value ->> %d", i))
+	}
+	return "SELECT " + strings.Join(parts, ", ") + " FROM json_each(" + w.parameter(jsonRows(test)) + ")"
+}
+
+var arrayEscaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
+
+// postgresArray adds one column of rows as the text of an array, which every driver can pass on.
+func (w *writer) postgresArray(column position, rows [][]string) string {
+	var text strings.Builder
+	separator := `{"`
+	for _, row := range rows {
+		text.WriteString(separator)
+		text.WriteString(arrayEscaper.Replace(row[column.index]))
+		separator = `","`
+	}
+	text.WriteString(`"}`)
+	return w.parameter(text.String()) + "::" + column.postgresType() + "[]"
+}
+
+// jsonValues writes one column of rows as a JSON list.
+func jsonValues(column position, rows [][]string) string {
+	return string(appendList(nil, rows, func(text []byte, row []string) []byte { return appendJSON(text, column, row) }))
+}
+
+// jsonRows writes rows as a JSON list of lists.
+func jsonRows(test rowIn) string {
+	return string(appendList(nil, test.rows, func(text []byte, row []string) []byte {
+		return appendList(text, test.columns, func(text []byte, column position) []byte { return appendJSON(text, column, row) })
+	}))
+}
+
+func appendList[T any](text []byte, items []T, appendItem func([]byte, T) []byte) []byte {
+	text = append(text, '[')
+	for i, item := range items {
+		if i > 0 {
+			text = append(text, ',')
+		}
+		text = appendItem(text, item)
+	}
+	return append(text, ']')
+}
+
+// appendJSON keeps every byte of a text, where encoding/json would replace invalid UTF-8 and so name another row.
+func appendJSON(text []byte, column position, row []string) []byte {
+	value := row[column.index]
+	if column.Type == Integer {
+		return append(text, value...)
+	}
+	text = append(text, '"')
+	for _, char := range []byte(value) {
+		if char < ' ' || char == '"' || char == '\\' {
+			text = fmt.Appendf(text, `\u%04x`, char)
+		} else {
+			text = append(text, char)
+		}
+	}
+	return append(text, '"')
+}
