@@ -156,6 +156,13 @@ func TestSecrets(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, warned, strings.Contains(log.String(), "under 16 bytes"))
 	}
+	for secret, warned := range map[string]bool{testkit.Secret: false, testkit.Secret + "\n": true, " " + testkit.Secret: true} {
+		var log testkit.Log
+		_, err := cookie.NewSigner(secret, log.Logger())
+		require.NoError(t, err)
+		assert.Equal(t, warned, strings.Contains(log.String(), "white space"))
+		assert.NotContains(t, log.String(), testkit.Secret)
+	}
 }
 
 func TestEachCookieHasItsOwnID(t *testing.T) {

@@ -44,8 +44,8 @@ func newApp(ctx context.Context, o options, loopback bool) (a *app, err error) {
 	a = &app{base: strings.TrimSuffix(path.Clean("/"+o.basePath), "/") + "/", demoLogin: loopback}
 	a.session = middleware.Session{Lifetime: cmp.Or(o.lifetime, defaultLifetime), Idle: o.idle}
 	policy, err := config.Parse("policy.yaml", embeddedPolicy)
-	if o.config != "" {
-		policy, err = config.Load(o.config)
+	if o.config != "" || o.metadata != "" {
+		policy, err = config.LoadWithMetadata(o.config, o.metadata)
 	}
 	if err != nil {
 		return nil, err

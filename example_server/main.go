@@ -22,11 +22,11 @@ import (
 const defaultLifetime = 24 * time.Hour
 
 type options struct {
-	host, secret, config, store, basePath string
-	port                                  int
-	oldSecrets                            []string
-	lifetime, idle                        time.Duration
-	root, defaultDeny, encryptCookies     bool
+	host, secret, config, metadata, store, basePath string
+	port                                            int
+	oldSecrets                                      []string
+	lifetime, idle                                  time.Duration
+	root, defaultDeny, encryptCookies               bool
 }
 
 func main() {
@@ -47,7 +47,8 @@ func main() {
 	flag.DurationVar(&o.lifetime, "lifetime", defaultLifetime, "how long a session lasts")
 	flag.DurationVar(&o.idle, "idle", 0, "end a session after this long without a request (default: never)")
 	flag.BoolVar(&o.root, "root", false, "print a link that signs in as root, once")
-	flag.StringVar(&o.config, "config", "", "a datasette.yaml in place of the embedded policy; SIGHUP reloads it")
+	fileFlag(&o.config, "config", "a datasette.yaml `file` in place of the embedded policy; SIGHUP reloads it")
+	fileFlag(&o.metadata, "metadata", "Datasette's metadata `file`, whose allow blocks replace those of --config; it too replaces the embedded policy")
 	flag.BoolVar(&o.defaultDeny, "default-deny", false, "deny whatever no rule allows")
 	flag.StringVar(&o.store, "store", "", "a SQLite file or a postgres:// URL (default: in memory, with demo data)")
 	flag.StringVar(&o.basePath, "base-path", "/", "serve under this path, such as /app/")
@@ -68,6 +69,17 @@ func main() {
 		fmt.Fprintln(os.Stderr, "example_server:", err)
 		os.Exit(1)
 	}
+}
+
+// fileFlag defines a flag that names one file. It warns if it is given twice, since the files are not merged.
+func fileFlag(path *string, name, usage string) {
+	flag.Func(name, usage, func(given string) error {
+		if *path != "" {
+			fmt.Fprintf(os.Stderr, "warning: --%s is given more than once, so %s is ignored\n", name, *path)
+		}
+		*path = given
+		return nil
+	})
 }
 
 func serve(o options) error {

@@ -113,16 +113,11 @@ func (a *Auth) revokeCookie(ctx context.Context, c *actorcookie.Contents, held [
 
 // familyEnd returns the last second for which c's family must stay revoked.
 func (a *Auth) familyEnd(c *actorcookie.Contents, held []*actorcookie.Contents) int64 {
-	family := familyOf(c)
+	end := c.FamilyEnd(a.config.Now())
 	for _, other := range held {
-		if its := familyOf(other); its.ID == family.ID {
-			family.LastSecond = max(family.LastSecond, its.LastSecond)
+		if its := familyOf(other); its.ID == familyOf(c).ID {
+			end = max(end, its.LastSecond)
 		}
 	}
-	if c.IsSession() || c.Issued.IsZero() || c.LastSecond > wire.LastSecond {
-		return family.LastSecond
-	}
-	// c knows nothing of cookies that were issued after it. Allow for one of the same lifetime, issued just now.
-	lifetime := c.LastSecond - c.Issued.Unix()
-	return max(family.LastSecond, a.config.Now().Unix()+lifetime)
+	return end
 }

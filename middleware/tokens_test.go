@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"strings"
 	"testing"
 	"time"
 
@@ -50,6 +51,45 @@ func (s *site) answerTo(err error) *httptest.ResponseRecorder {
 	w := httptest.NewRecorder()
 	s.Error(w, request("GET /a.json"), err)
 	return w
+}
+
+func TestIssuedTokenHasANameAndAnIDThatRevokesIt(t *testing.T) {
+	s, db := trackerSite(t, middleware.Config{})
+	text, made, err := s.IssueToken(request("POST /"), ann, middleware.TokenOptions{
+		Name: " <b>CI</b> ", Lifetime: time.Hour, Restrictions: only(t, "view-project", "acme", "projects", "7"),
+	})
+	require.NoError(t, err)
+	assert.Equal(t, "<b>CI</b>", made.Name)
+	assert.Equal(t, s.clock.Now().Add(time.Hour).Unix(), made.Expires.Unix())
+	token := "Authorization: Bearer " + text
+	assert.Equal(t, 200, s.do("GET /acme/projects/7", token).Code)
+	assert.Equal(t, 403, s.do("GET /acme/projects/8", token).Code)
+
+	page := s.do("GET /-/create-token", s.cookie(ann)).Body.String()
+	assert.Contains(t, page, "<strong>&lt;b&gt;CI&lt;/b&gt;</strong>")
+	assert.NotContains(t, page, "<b>")
+
+	require.NoError(t, db.Revoke(t.Context(), "ann", made))
+	assert.Equal(t, 401, s.do("GET /acme/projects/7", token).Code)
+}
+
+func TestFormNamesATokenWhereANameCanBeKept(t *testing.T) {
+	s, db := trackerSite(t, middleware.Config{})
+	for _, name := range []string{"a\nb", strings.Repeat("é", 101), "a&name=b"} {
+		w := s.do("POST /-/create-token name="+strings.ReplaceAll(name, "\n", "%0A"), s.cookie(ann))
+		assert.Equal(t, 400, w.Code, name)
+	}
+	name := strings.Repeat("é", 100)
+	assert.Contains(t, s.do("POST /-/create-token expire_type=days&name="+url.QueryEscape(name), s.cookie(ann)).Body.String(), `value="`+name)
+	assert.NotContains(t, s.who(madeToken(t, s.do("POST /-/create-token name="+url.QueryEscape(name), s.cookie(ann)))), "_r")
+	tokens, err := db.Tokens(t.Context(), "ann")
+	require.NoError(t, err)
+	require.Len(t, tokens, 1)
+	assert.Equal(t, name, tokens[0].Name)
+
+	noStore := newSite(t, middleware.Config{})
+	assert.NotContains(t, noStore.do("GET /-/create-token", s.cookie(ann)).Body.String(), `name="name"`)
+	assert.Equal(t, 400, noStore.do("POST /-/create-token name=CI", s.cookie(ann)).Code)
 }
 
 func TestRestrictionThatCouldNeverApplyIsReported(t *testing.T) {

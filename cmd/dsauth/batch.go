@@ -3,16 +3,16 @@ package main
 import (
 	"bufio"
 	"bytes"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
 	"strings"
 
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
 
+	"github.com/dsauth-go/dsauth/internal/jsonval"
 	"github.com/dsauth-go/dsauth/internal/typo"
 )
 
@@ -26,8 +26,9 @@ type batchAnswer struct {
 
 func checkBatch(c *cobra.Command, p *policy, in io.Reader) error {
 	lines, out := bufio.NewReaderSize(in, maxLine), bufio.NewWriter(c.OutOrStdout())
-	encoder := jsontext.NewEncoder(out, jsontext.AllowInvalidUTF8(true))
-	bad, missed, ignored := 0, 0, map[string]bool{}
+	encoder := json.NewEncoder(out)
+	encoder.SetEscapeHTML(false)
+	asked, bad, missed, ignored := 0, 0, 0, map[string]bool{}
 	for number := 1; ; number++ {
 		if next, _ := lines.Peek(lines.Buffered()); !bytes.Contains(next, []byte("\n")) {
 			if err := out.Flush(); err != nil { // before waiting for more
@@ -37,13 +38,14 @@ func checkBatch(c *cobra.Command, p *policy, in io.Reader) error {
 		line, err := readLine(lines)
 		switch {
 		case errors.Is(err, io.EOF):
-			return errors.Join(out.Flush(), batchOutcome(bad, missed))
+			return errors.Join(out.Flush(), batchOutcome(asked, bad, missed))
 		case err != nil && !errors.Is(err, errLongLine):
 			return errors.Join(out.Flush(), err)
 		case err == nil && len(bytes.TrimSpace(line)) == 0:
 			continue
 		}
 
+		asked++
 		var q question
 		var answer batchAnswer
 		if err == nil {
@@ -65,14 +67,16 @@ func checkBatch(c *cobra.Command, p *policy, in io.Reader) error {
 			c.PrintErrf("line %d: expected %s, but %s\n", number, verdict(*q.Expect), answer.Reason)
 			missed++
 		}
-		if err := json.MarshalEncode(encoder, answer); err != nil {
+		if err := encoder.Encode(answer); err != nil {
 			return err
 		}
 	}
 }
 
-func batchOutcome(bad, missed int) error {
+func batchOutcome(asked, bad, missed int) error {
 	switch {
+	case asked == 0: // a test that asks nothing must not pass
+		return errors.New("the batch has no question in it")
 	case missed > 0:
 		return errNo
 	case bad > 0:
@@ -101,8 +105,8 @@ func readLine(r *bufio.Reader) ([]byte, error) {
 // parseQuestion lets a line carry keys of the user's own, but not a mistyped one of ours:
 // a misspelled "expect" would make a test that cannot fail.
 func parseQuestion(line []byte, ignore func(key string)) (q question, err error) {
-	var fields map[string]jsontext.Value
-	if err := json.Unmarshal(line, &fields); err != nil {
+	var fields map[string]json.RawMessage
+	if err := jsonval.DecodeInto(line, &fields); err != nil {
 		return q, fmt.Errorf("want one JSON object a line: %w", err)
 	}
 	for key, value := range fields {
@@ -110,15 +114,15 @@ func parseQuestion(line []byte, ignore func(key string)) (q question, err error)
 		case "actor":
 			err = q.Actor.UnmarshalJSON(value)
 		case "action":
-			err = json.Unmarshal(value, &q.Action)
+			err = jsonval.DecodeInto(value, &q.Action)
 		case "resource":
-			if err = json.Unmarshal(value, &q.Resource); err == nil && slices.Contains(q.Resource, "") {
+			if err = jsonval.DecodeInto(value, &q.Resource); err == nil && slices.Contains(q.Resource, "") {
 				err = errors.New("a segment is empty or null")
 			}
 		case "dataset":
 			q.Dataset = value
 		case "expect":
-			if err = json.Unmarshal(value, &q.Expect); q.Expect == nil {
+			if err = jsonval.DecodeInto(value, &q.Expect); q.Expect == nil {
 				err = errors.New("want true or false")
 			}
 		default:

@@ -3,14 +3,13 @@ package main
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"strings"
 	"text/tabwriter"
 
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
 
 	"github.com/dsauth-go/dsauth/internal/jsonval"
@@ -24,8 +23,43 @@ type question struct {
 	Actor    permissions.Actor
 	Action   string
 	Resource []string
-	Dataset  jsontext.Value
+	Dataset  json.RawMessage
 	Expect   *bool
+}
+
+// policyFlags are those of the commands that ask the policy a question.
+type policyFlags struct {
+	config permissions.Config
+	actor  string
+}
+
+func addPolicyFlags(c *cobra.Command) *policyFlags {
+	f, flags := &policyFlags{}, c.Flags()
+	addConfigFlags(flags, "a datasette.yaml or datasette.json")
+	addStoreFlag(flags)
+	flags.BoolVar(&f.config.Root, "root", false, "switch root on")
+	flags.BoolVar(&f.config.Settings.DefaultDeny, "default-deny", false, "make every default deny")
+	flags.StringVar(&f.actor, "actor", "null", "the actor as `JSON`; null is anonymous")
+	return f
+}
+
+// withPolicy calls ask with what the flags describe. The store is nil if they name none.
+func (f *policyFlags) withPolicy(c *cobra.Command, ask func(*store.Store, *policy, permissions.Actor) error) error {
+	var actor permissions.Actor
+	if err := actor.UnmarshalJSON([]byte(f.actor)); err != nil {
+		return fmt.Errorf(`--actor takes JSON such as '{"id": "ann"}': %w`, err)
+	}
+	use := func(s *store.Store) error {
+		p, err := newPolicy(c, s, f.config)
+		if err != nil {
+			return err
+		}
+		return ask(s, p, actor)
+	}
+	if _, set := storeLocation(c); set {
+		return withStore(c, reading, use)
+	}
+	return use(nil)
 }
 
 func checkCommand() *cobra.Command {
@@ -40,13 +74,7 @@ A batch has one question a line, and gets one answer a line:
   {"actor": {"id": "ann"}, "action": "view-table", "resource": ["docs", "reports"], "expect": true}
 
 It exits with 1 if an "expect" is missed, and otherwise with 2 if a line is bad.`
-	var cfg permissions.Config
-	flags := c.Flags()
-	addConfigFlag(flags, "a datasette.yaml or datasette.json")
-	addStoreFlag(flags)
-	flags.BoolVar(&cfg.Root, "root", false, "switch root on")
-	flags.BoolVar(&cfg.Settings.DefaultDeny, "default-deny", false, "make every default deny")
-	actor := flags.String("actor", "null", "the actor as `JSON`; null is anonymous")
+	asking, flags := addPolicyFlags(c), c.Flags()
 	dataset := flags.String("dataset", "", "the dataset's organization, private and creator, as `JSON`")
 	batch := flags.String("batch", "", "read questions from `FILE`, or - for standard input")
 	c.MarkFlagsMutuallyExclusive("batch", "actor")
@@ -59,43 +87,32 @@ It exits with 1 if an "expect" is missed, and otherwise with 2 if a line is bad.
 		return nil
 	}
 	c.RunE = func(c *cobra.Command, args []string) error {
-		check := func(s *store.Store) error {
-			p, err := newPolicy(c, s, cfg)
-			if err != nil {
-				return err
-			}
+		return asking.withPolicy(c, func(_ *store.Store, p *policy, actor permissions.Actor) error {
 			if len(args) == 0 {
 				return readInput(c, *batch, func(in io.Reader) error { return checkBatch(c, p, in) })
 			}
-			q := question{Action: args[0], Resource: args[1:], Dataset: []byte(*dataset)}
-			if err := q.Actor.UnmarshalJSON([]byte(*actor)); err != nil {
-				return fmt.Errorf(`--actor takes JSON such as '{"id": "ann"}': %w`, err)
-			}
-			return checkOne(c, p, q)
-		}
-		if _, set := storeLocation(c); set {
-			return withStore(c, mustExist, check)
-		}
-		return check(nil)
+			return checkOne(c, p, question{Actor: actor, Action: args[0], Resource: args[1:], Dataset: []byte(*dataset)})
+		})
 	}
 	return c
 }
 
 func (p *policy) answer(ctx context.Context, q question) (permissions.Explanation, error) {
-	if len(q.Dataset) > 0 && q.Dataset.Kind() != 'n' {
-		var d struct {
-			Organization string         `json:"organization"`
-			Private      bool           `json:"private"`
-			Creator      jsontext.Value `json:"creator"` // a string or an integer
+	if len(q.Dataset) > 0 {
+		var d *struct {
+			Organization string `json:"organization"`
+			Private      bool   `json:"private"`
+			Creator      any    `json:"creator"` // a string or an integer
 		}
-		if err := json.Unmarshal(q.Dataset, &d, json.RejectUnknownMembers(true)); err != nil {
+		if err := jsonval.DecodeStrict(q.Dataset, &d); err != nil {
 			return permissions.Explanation{}, fmt.Errorf(`a dataset is {"organization": TEXT, "private": BOOLEAN, "creator": ID}: %w`, err)
 		}
-		creator, _ := jsonval.Decode(d.Creator) // nil if absent
-		ctx = context.WithValue(ctx, datasetKey{},
-			&orgs.Dataset{Organization: d.Organization, Private: d.Private, Creator: permissions.Actor{"id": creator}.ID()})
+		if d != nil {
+			creator := permissions.Actor{"id": d.Creator}.ID()
+			ctx = context.WithValue(ctx, datasetKey{}, &orgs.Dataset{Organization: d.Organization, Private: d.Private, Creator: creator})
+		}
 	}
-	actor, err := p.roles.CompleteActor(ctx, q.Actor)
+	actor, err := p.complete(ctx, q.Actor)
 	if err != nil {
 		return permissions.Explanation{}, err
 	}
@@ -109,14 +126,27 @@ func verdict(allowed bool) string {
 	return "denied"
 }
 
-func checkOne(c *cobra.Command, p *policy, q question) error {
-	action, err := p.checker.Action(q.Action)
+// action returns the action of that name, or an error that says where others come from.
+func (p *policy) action(name string) (permissions.Action, error) {
+	action, err := p.checker.Action(name)
 	if err != nil {
-		return fmt.Errorf("%w (%s)", err, ownActionsHint)
+		return action, fmt.Errorf("%w (%s)", err, ownActionsHint)
 	}
-	if action.Depth == permissions.AnyDepth && len(q.Resource) == 1 && strings.Contains(q.Resource[0], "/") {
-		warnf(c, "%q is one segment; give each segment of a path as an argument of its own", q.Resource[0])
+	return action, nil
+}
+
+func warnIfOneSegment(c *cobra.Command, action permissions.Action, resource []string) {
+	if action.Depth == permissions.AnyDepth && len(resource) == 1 && strings.Contains(resource[0], "/") {
+		warnf(c, "%q is one segment; give each segment of a path as an argument of its own", resource[0])
 	}
+}
+
+func checkOne(c *cobra.Command, p *policy, q question) error {
+	action, err := p.action(q.Action)
+	if err != nil {
+		return err
+	}
+	warnIfOneSegment(c, action, q.Resource)
 	why, err := p.answer(c.Context(), q)
 	if err != nil {
 		return err
@@ -125,7 +155,7 @@ func checkOne(c *cobra.Command, p *policy, q question) error {
 	_, hasStore := storeLocation(c)
 	table := tabwriter.NewWriter(c.OutOrStdout(), 0, 0, 2, ' ', 0)
 	for _, f := range why.Findings {
-		if f.Effect != "" || hasStore || f.Rule == c.Flag("config").Value.String() { // not the silence of empty rules
+		if f.Effect != "" || f.Reason != "" || hasStore || f.Rule == cmp.Or(pathOf(c, "config"), pathOf(c, "metadata")) { // not the silence of empty rules
 			asked := strings.Join(append([]string{f.Action}, f.Resource...), " ")
 			fmt.Fprintf(table, "  %s\t%s\t%s\n", asked, cmp.Or(f.Effect, "no opinion"), cmp.Or(f.Reason, f.Rule))
 		}

@@ -12,21 +12,24 @@ import (
 	"github.com/dsauth-go/dsauth/internal/jsonval"
 	"github.com/dsauth-go/dsauth/internal/wire"
 	"github.com/dsauth-go/dsauth/permissions"
+	"github.com/dsauth-go/dsauth/permissions/grants"
 	"github.com/dsauth-go/dsauth/permissions/roles"
 	"github.com/dsauth-go/dsauth/token"
 )
 
-// A scope is a flag that lists an action. Its index in scopes is how many segments come first.
-type scope struct{ name, short, words, usage string }
+// A listingFlag lists an action. Its words are some that say where, and then the action.
+type listingFlag struct{ name, short, words, usage string }
 
-var scopes = []scope{
+var listingFlags = []listingFlag{
 	{"all", "a", "ACTION", "on any resource"},
 	{"database", "d", "DB ACTION", "in one database, or under any other first segment"},
 	{"resource", "r", "DB NAME ACTION", "on one table or query, or under any other two segments"},
+	{"at", "", "SCOPE ACTION", "under a scope of any depth, such as acme/projects/7"},
 }
 
 // A listing is an action and the segments that it is listed under.
 type listing struct {
+	flag     string
 	segments []string
 	action   string
 }
@@ -34,12 +37,13 @@ type listing struct {
 func createTokenCommand() *cobra.Command {
 	c := command("create-token ID", "Make a dstok_ API token, as Datasette's create-token does",
 		"dsauth create-token root --secret \"$SECRET\" -e 3600\n"+
-			"dsauth create-token ann -a view-instance -d docs view-table -r docs reports insert-row", nil)
+			"dsauth create-token ann -a view-instance -d docs view-table -r docs reports insert-row\n"+
+			"dsauth create-token ann --at acme/projects/7 view-project --config policy.yaml", nil)
 	addSecretFlag(c)
-	addConfigFlag(c.Flags(), "a config file, for the app's own actions")
+	addConfigFlags(c.Flags(), "a config file, for the app's own actions")
 	ttl := addLifetimeFlag(c)
 	debug := c.Flags().Bool("debug", false, "also print what the token holds")
-	for _, s := range scopes {
+	for _, s := range listingFlags {
 		c.Flags().StringArrayP(s.name, s.short, nil, "restrict the token to `"+s.words+"` "+s.usage+"; repeatable")
 	}
 
@@ -69,45 +73,68 @@ func createTokenCommand() *cobra.Command {
 	return c
 }
 
-// takeListings separates the flags of scopes, with their words, from the other arguments.
+// takeListings separates the listingFlags, with their words, from the other arguments.
 func takeListings(args []string) (listings []listing, rest []string, err error) {
 	for len(args) > 0 && args[0] != "--" {
 		arg := args[0]
-		depth, words := scopeOf(arg)
-		if args = args[1:]; depth < 0 {
+		args = args[1:]
+		flag, words := findListingFlag(arg)
+		if flag == nil {
 			rest = append(rest, arg)
 			if len(args) > 0 && takesValue(arg) {
 				rest, args = append(rest, args[0]), args[1:] // a value, even if it looks like a flag
 			}
 			continue
 		}
-		take := min(depth+1-len(words), len(args))
+		take := min(len(strings.Fields(flag.words))-len(words), len(args))
 		words, args = append(words, args[:take]...), args[take:]
-		if len(words) <= depth || slices.Contains(words, "") || strings.HasPrefix(words[depth], "-") || slices.ContainsFunc(words, takesValue) {
-			return nil, nil, fmt.Errorf("--%s needs %s", scopes[depth].name, scopes[depth].words)
+		l, err := flag.read(words)
+		if err != nil {
+			return nil, nil, err
 		}
-		listings = append(listings, listing{words[:depth], words[depth]})
+		listings = append(listings, l)
 	}
 	return listings, append(rest, args...), nil
 }
 
-func takesValue(arg string) bool {
-	return slices.Contains([]string{"--secret", "--config", "--expires-after", "-e"}, arg)
+func (f *listingFlag) read(words []string) (listing, error) {
+	malformed := fmt.Errorf("--%s needs %s", f.name, f.words)
+	last := len(strings.Fields(f.words)) - 1
+	if len(words) <= last || words[last] == "" || strings.HasPrefix(words[last], "-") || slices.ContainsFunc(words, takesValue) {
+		return listing{}, malformed
+	}
+	l := listing{flag: f.name, segments: words[:last], action: words[last]}
+	if slices.Contains(l.segments, "") { // as from an unset variable, which must not widen the token
+		return listing{}, malformed
+	}
+	var err error
+	if f.name == "at" {
+		l.segments, err = grants.ParseScope(words[0])
+	}
+	return l, err
 }
 
-// scopeOf returns which of scopes an argument is, or -1, and the word joined to it in -dDB or --database=DB.
-func scopeOf(arg string) (depth int, joined []string) {
-	for depth, s := range scopes {
-		if arg == "--"+s.name || arg == "-"+s.short {
-			return depth, nil
+func takesValue(arg string) bool {
+	return slices.Contains([]string{"--secret", "--config", "--metadata", "--expires-after", "-e"}, arg)
+}
+
+// findListingFlag returns which of listingFlags an argument is, if any, and the word joined to it in -dDB or --database=DB.
+func findListingFlag(arg string) (flag *listingFlag, joined []string) {
+	for _, f := range listingFlags {
+		if arg == "--"+f.name || f.short != "" && arg == "-"+f.short {
+			return &f, nil
 		}
-		for _, prefix := range []string{"--" + s.name + "=", "-" + s.short + "=", "-" + s.short} {
+		prefixes := []string{"--" + f.name + "="}
+		if f.short != "" {
+			prefixes = append(prefixes, "-"+f.short+"=", "-"+f.short)
+		}
+		for _, prefix := range prefixes {
 			if word, ok := strings.CutPrefix(arg, prefix); ok {
-				return depth, []string{word}
+				return &f, []string{word}
 			}
 		}
 	}
-	return -1, nil
+	return nil, nil
 }
 
 func createToken(c *cobra.Command, id string, ttl time.Duration, listings []listing, debug bool) error {
@@ -159,8 +186,10 @@ func restrictionsOf(c *cobra.Command, checker *permissions.Checker, listings []l
 		switch {
 		case unknown != nil:
 			warnf(c, "%v (%s)", unknown, ownActionsHint)
+		case !fits(action, len(l.segments)) && l.flag == "at":
+			return nil, fmt.Errorf("%s takes a resource of depth %d, and the scope has %d segments", action.Name, action.Depth, len(l.segments))
 		case !fits(action, len(l.segments)):
-			warnf(c, "%s takes a resource of depth %d, so --%s cannot list it", action.Name, action.Depth, scopes[len(l.segments)].name)
+			warnf(c, "%s takes a resource of depth %d, so --%s cannot list it", action.Name, action.Depth, l.flag)
 		case action.Name == roles.Write && action.Depth == permissions.AnyDepth:
 			warnf(c, "write does not stand for read, create, modify and delete in a token; list those")
 		case action.Requires != "" && !slices.ContainsFunc(listings, listsRequired):

@@ -4,11 +4,8 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"io"
-	"strings"
 	"time"
 
-	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
 
 	"github.com/dsauth-go/dsauth/cookie"
@@ -16,7 +13,6 @@ import (
 	"github.com/dsauth-go/dsauth/internal/wire"
 	"github.com/dsauth-go/dsauth/permissions"
 	"github.com/dsauth-go/dsauth/permissions/store"
-	"github.com/dsauth-go/dsauth/token"
 )
 
 func secretCommand() *cobra.Command {
@@ -57,89 +53,6 @@ func createCookieCommand() *cobra.Command {
 	return c
 }
 
-// A reading is what a cookie or token says, and how far that can be trusted.
-type reading struct {
-	kind string
-	permissions.Credential
-	unverified error // errNoSecret, wire.ErrSignature, or nil if the signature is good
-}
-
-// readCredential takes a credential as people copy it, or from standard input for "-".
-func readCredential(c *cobra.Command, text string) (reading, error) {
-	if text == "-" {
-		err := readInput(c, "-", func(in io.Reader) error {
-			data, err := io.ReadAll(io.LimitReader(in, 2*wire.MaxSize))
-			text = string(data)
-			return err
-		})
-		if err != nil {
-			return reading{}, err
-		}
-	}
-	text = strings.TrimSpace(text)
-	for _, prefix := range []string{"Authorization:", "Bearer ", "Cookie:", cookie.Name + "="} {
-		text = strings.TrimSpace(strings.TrimPrefix(text, prefix))
-	}
-	text = strings.Trim(text, `";`)
-
-	r := reading{kind: "cookie"}
-	if strings.HasPrefix(text, token.Prefix) {
-		r.kind = "token"
-	} else if wire.IsEncrypted(text) {
-		r.kind = "encrypted cookie"
-	}
-	signer, err := newSigner(c)
-	if err == nil {
-		r.Credential, err = verify(signer, text)
-	}
-	if errors.Is(err, errNoSecret) || errors.Is(err, wire.ErrSignature) {
-		r.unverified = err
-		r.Credential, err = readUnverified(c, text)
-	}
-	if err != nil && r.kind == "encrypted cookie" && r.unverified != nil {
-		return r, fmt.Errorf("this is no signed cookie or token; if it is an encrypted cookie, it takes its secret to read (%w)", r.unverified)
-	}
-	return r, err
-}
-
-// verify reads a credential whether or not it has expired.
-func verify(signer *cookie.Signer, text string) (permissions.Credential, error) {
-	if strings.HasPrefix(text, token.Prefix) {
-		return token.NewCodec(signer).Verify(text, time.Time{}, 0)
-	}
-	return cookie.NewCodec(signer).Verify(text, time.Time{})
-}
-
-// readUnverified signs the payload anew with a secret of its own, so that the library
-// needs no way to read a credential without verifying it.
-func readUnverified(c *cobra.Command, text string) (permissions.Credential, error) {
-	namespace, prefix := wire.CookieNamespace, ""
-	if strings.HasPrefix(text, token.Prefix) {
-		namespace, prefix = wire.TokenNamespace, token.Prefix
-	}
-	payload, err := wire.InsecurePeek(strings.TrimPrefix(text, prefix))
-	if err != nil {
-		return permissions.Credential{}, fmt.Errorf("this is no cookie or token: %w", err)
-	}
-	serial := ""
-	err = wire.Fields(wire.Payload(payload), func(key string, value jsonval.Value) {
-		if key == wire.SerialKey {
-			serial = value.Text()
-		}
-	})
-	signer, signerErr := cookie.NewSigner(rand.Text(), logger(c))
-	if err := errors.Join(err, signerErr); err != nil {
-		return permissions.Credential{}, fmt.Errorf("this is no cookie or token: %w", err)
-	}
-	signed, err := signer.Encode(namespace, jsontext.Value(payload))
-	if err != nil {
-		return permissions.Credential{}, err
-	}
-	credential, err := verify(signer, prefix+signed)
-	credential.ID, _ = wire.Identify(serial, text)
-	return credential, err
-}
-
 func inspectCommand() *cobra.Command {
 	c := command("inspect CREDENTIAL", "Show what a cookie or token holds, and whether its signature is good",
 		"dsauth inspect \"$TOKEN\"\npbpaste | dsauth inspect - --store auth.db", inspect)
@@ -150,40 +63,56 @@ func inspectCommand() *cobra.Command {
 }
 
 func inspect(c *cobra.Command, args []string) error {
-	r, err := readCredential(c, args[0])
+	read, err := readCredential(c, args[0])
 	if err != nil {
 		return err
 	}
-	signature, expires := "verified", "never"
-	if r.unverified != nil {
-		signature = fmt.Sprintf("NOT verified, so anyone could have written what follows (%v)", r.unverified)
+	signature := "verified"
+	if read.unverified != nil {
+		signature = fmt.Sprintf("NOT verified, so anyone could have written what follows (%v)", read.unverified)
 	}
-	if !r.Expires.IsZero() {
-		if expires = formatTime(r.Expires); time.Now().Unix() > r.Expires.Unix() {
-			expires += " (expired)"
-		}
+	c.Printf("Kind:      %s\nSignature: %s\n", read.kind(), signature)
+	if !read.Issued.IsZero() {
+		c.Printf("Issued:    %s\n", formatTime(read.Issued))
 	}
-	c.Printf("Kind:      %s\nSignature: %s\n", r.kind, signature)
-	if !r.Issued.IsZero() {
-		c.Printf("Issued:    %s\n", formatTime(r.Issued))
+	c.Printf("Expires:   %s\n", formatExpiry(read.Expires))
+	if read.cookie != nil && read.cookie.LastSecond < read.cookie.End() {
+		c.Printf("If idle:   %s\n", formatExpiry(wire.Expiry(read.cookie.LastSecond)))
 	}
-	c.Printf("Expires:   %s\n", expires)
 	if _, set := storeLocation(c); set {
-		err := withStore(c, mustExist, func(s *store.Store) error {
-			revoked, err := s.Revoked(c.Context(), r.Credential)
-			c.Printf("Revoked:   %t\n", revoked)
-			return err
-		})
-		if err != nil {
+		if err := withStore(c, reading, func(s *store.Store) error { return printRevoked(c, s, read) }); err != nil {
 			return err
 		}
 	}
-	actor, err := jsonval.Indent(r.Actor)
+	actor, err := jsonval.Indent(read.Actor)
 	c.Printf("Actor:     %s\n", actor)
-	if errors.Is(r.unverified, wire.ErrSignature) {
+	if errors.Is(read.unverified, wire.ErrSignature) {
 		return errNo
 	}
 	return err
+}
+
+func printRevoked(c *cobra.Command, s *store.Store, read pastedCredential) error {
+	revoked := false
+	for _, credential := range read.dependsOn() {
+		gone, err := s.Revoked(c.Context(), credential)
+		if err != nil {
+			return err
+		}
+		revoked = revoked || gone
+	}
+	c.Printf("Revoked:   %t\n", revoked)
+	return nil
+}
+
+func formatExpiry(lastSecond time.Time) string {
+	switch {
+	case lastSecond.IsZero():
+		return "never"
+	case time.Now().Unix() > lastSecond.Unix():
+		return formatTime(lastSecond) + " (expired)"
+	}
+	return formatTime(lastSecond)
 }
 
 func formatTime(t time.Time) string { return t.UTC().Format(time.RFC3339) }
@@ -202,18 +131,31 @@ func revokeCommand() *cobra.Command {
 	}
 	c.RunE = func(c *cobra.Command, args []string) error {
 		if len(args) == 0 {
-			return withStore(c, mayCreate, func(s *store.Store) error { return s.RevokeActor(c.Context(), "", *actor) })
+			return withStore(c, revoking, func(s *store.Store) error { return s.RevokeActor(c.Context(), "", *actor) })
 		}
-		r, err := readCredential(c, args[0])
-		switch {
-		case err != nil:
-			return err
-		case errors.Is(r.unverified, errNoSecret):
-			warnf(c, "the signature was not verified (%v)", r.unverified)
-		case r.unverified != nil:
-			return fmt.Errorf("%w; if an older secret signed it, give that as --secret", r.unverified)
-		}
-		return withStore(c, mayCreate, func(s *store.Store) error { return s.Revoke(c.Context(), "", r.Credential) })
+		return revokeCredential(c, args[0])
 	}
 	return c
+}
+
+func revokeCredential(c *cobra.Command, pasted string) error {
+	read, err := readCredential(c, pasted)
+	switch {
+	case err != nil:
+		return err
+	case errors.Is(read.unverified, errCutShort):
+		return read.unverified
+	case errors.Is(read.unverified, errNoSecret):
+		warnf(c, "the signature was not verified (%v)", read.unverified)
+	case read.unverified != nil:
+		return fmt.Errorf("%w; if an older secret signed it, give that as --secret", read.unverified)
+	}
+	return withStore(c, revoking, func(s *store.Store) error {
+		for _, credential := range read.toRevoke(time.Now()) {
+			if err := s.Revoke(c.Context(), "", credential); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }

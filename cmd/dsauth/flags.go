@@ -55,6 +55,14 @@ func (l *lifetime) Set(text string) error {
 	return nil
 }
 
+// end returns when something that starts now expires, or the zero time for never.
+func (l *lifetime) end() time.Time {
+	if l.Duration == 0 {
+		return time.Time{}
+	}
+	return time.Now().Add(l.Duration)
+}
+
 func (l *lifetime) String() string { return strconv.FormatInt(int64(l.Duration/time.Second), 10) }
 func (l *lifetime) Type() string   { return "SECONDS" }
 

@@ -26,16 +26,16 @@ func main() { os.Exit(run(context.Background(), os.Args[1:], os.Stdin, os.Stdout
 var errNo = errors.New("no")
 
 func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
-	root := group("dsauth", "Make credentials, test a policy, and manage roles and organizations")
+	root := group("dsauth", "Make credentials, test a policy, and manage grants, roles and organizations")
 	root.SilenceErrors, root.SilenceUsage = true, true
 	for _, section := range []struct {
 		title    string
 		commands []*cobra.Command
 	}{
 		{"Credentials:", []*cobra.Command{secretCommand(), createTokenCommand(), createCookieCommand(), inspectCommand(), revokeCommand()}},
-		{"Policy:", []*cobra.Command{checkCommand(), lintCommand()}},
+		{"Policy:", []*cobra.Command{checkCommand(), lintCommand(), filterCommand(), whoCommand()}},
 		{"Store:", []*cobra.Command{
-			roleCommand(), userCommand(), toolCommand(), teamCommand(organizations), teamCommand(groups), sysadminCommand(),
+			grantCommand(), roleCommand(), userCommand(), toolCommand(), teamCommand(organizations), teamCommand(groups), sysadminCommand(),
 			exportCommand(), importCommand(), logCommand(),
 		}},
 	} {

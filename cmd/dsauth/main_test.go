@@ -231,3 +231,46 @@ func TestHelpAndCompletion(t *testing.T) {
 	assert.Contains(t, s.out(0, "__complete check view"), "view-table\n")
 	assert.Contains(t, s.out(0, "__complete create-token ann -d docs view"), "view-table\n")
 }
+
+func TestBatchWithNoQuestionFails(t *testing.T) {
+	s := newShell(t)
+	for _, s.stdin = range []string{"", "\n \r\n", "\uFEFF"} {
+		assert.Contains(t, s.fails(2, "check --batch -"), "no question")
+	}
+}
+
+func TestMetadataGoesBesideEveryConfig(t *testing.T) {
+	s := newStoreShell(t, "role create r")
+	s.write("c.yaml", "allow: {id: ann}")
+	s.write("m.json", `{"allow": {"id": "bo"}, "allow_sql": false}`)
+	s.out(1, "check view-instance --metadata m.json")
+	assert.Contains(t, s.out(0, `check view-instance --actor {"id":"bo"} --config c.yaml --metadata m.json`), "m.json:1")
+	assert.Contains(t, s.out(0, "lint --metadata m.json"), "m.json:1: warning: allow_sql")
+	s.fails(1, "org create acme --as ann --config c.yaml --metadata m.json")
+	s.out(0, "org create acme --as bo --config c.yaml --metadata m.json")
+	for _, line := range []string{"create-token ann", "lint --config c.yaml", "filter view-instance --dialect sqlite", "who view-instance --config c.yaml"} {
+		assert.Contains(t, s.fails(2, line+" --metadata missing.yaml"), "missing.yaml")
+	}
+}
+
+func TestConfigGivenTwiceDrawsOneWarning(t *testing.T) {
+	s := newShell(t)
+	s.write("closed.yaml", "allow: false")
+	s.write("open.yaml", "allow: true")
+	for _, line := range []string{"check view-instance", "lint", "create-token ann"} {
+		_, stderr := s.expect(0, line+" --config closed.yaml --config open.yaml")
+		assert.Equal(t, 1, strings.Count(stderr, "closed.yaml is ignored"), line)
+	}
+	s.fails(2, "check view-instance --config=")
+}
+
+func TestAsTakesAJSONActor(t *testing.T) {
+	s := newStoreShell(t)
+	s.write("c.yaml", "allow: {id: [7]}")
+	s.fails(1, "org create acme --config c.yaml --as 7")
+	s.out(0, `org create acme --config c.yaml --as {"id":7}`)
+	assert.Equal(t, "7\tadmin\n", s.out(0, "org show acme"))
+	assert.Contains(t, s.fails(2, `org create mill --as {id:7}`), "--as takes")
+	s.out(0, "org create mill --as {0b5e}")
+	assert.Equal(t, "{0b5e}\tadmin\n", s.out(0, "org show mill"))
+}

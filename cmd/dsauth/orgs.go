@@ -24,16 +24,16 @@ var (
 	groups        = teamKind{"group", "a group", "groups", orgs.Group, (*orgs.Directory).Groups}
 )
 
-func orgsCommand(use, short, example string, apply func(context.Context, orgs.Manager, []string) error) *cobra.Command {
+func orgsCommand(mode openMode, use, short, example string, apply func(context.Context, orgs.Manager, []string) error) *cobra.Command {
 	return command(use, short, example, func(c *cobra.Command, args []string) error {
-		return change(c, (*store.Store).Orgs, func(m orgs.Manager) error { return apply(c.Context(), m, args) })
+		return change(c, mode, (*store.Store).Orgs, func(m orgs.Manager) error { return apply(c.Context(), m, args) })
 	})
 }
 
 func teamCommand(k teamKind) *cobra.Command {
 	example := "dsauth " + k.command
 	var admin string
-	create := orgsCommand("create NAME", "Make "+k.one+", with the user of --as as its first admin", example+" create acme --as ann",
+	create := orgsCommand(adding, "create NAME", "Make "+k.one+", with the user of --as as its first admin", example+" create acme --as ann",
 		func(ctx context.Context, m orgs.Manager, args []string) error {
 			return m.Create(ctx, k.team(args[0]), admin)
 		})
@@ -41,22 +41,23 @@ func teamCommand(k teamKind) *cobra.Command {
 		if !c.Flag("as").Changed {
 			return errors.New("create needs --as ID, who becomes the first admin")
 		}
-		admin = c.Flag("as").Value.String()
-		return nil
+		actor, err := actorOfAs(c)
+		admin = actor.ID()
+		return err
 	}
 	var role string
-	setMember := orgsCommand("set-member NAME ID", "Add a member, or change their role", example+" set-member acme bo --role editor --as ann",
+	setMember := orgsCommand(adding, "set-member NAME ID", "Add a member, or change their role", example+" set-member acme bo --role editor --as ann",
 		func(ctx context.Context, m orgs.Manager, args []string) error {
 			return m.SetMember(ctx, k.team(args[0]), args[1], orgs.Role(role))
 		})
 	requiredFlag(setMember, &role, "role", "member, editor or admin", string(orgs.Member), string(orgs.Editor), string(orgs.Admin))
 
 	return storeGroup(k.command, "Manage "+k.many, create, setMember,
-		orgsCommand("remove-member NAME ID", "Remove a member", example+" remove-member acme bo",
+		orgsCommand(removing, "remove-member NAME ID", "Remove a member", example+" remove-member acme bo",
 			func(ctx context.Context, m orgs.Manager, args []string) error {
 				return m.RemoveMember(ctx, k.team(args[0]), args[1])
 			}),
-		orgsCommand("delete NAME", "Delete "+k.one, example+" delete acme",
+		orgsCommand(removing, "delete NAME", "Delete "+k.one, example+" delete acme",
 			func(ctx context.Context, m orgs.Manager, args []string) error { return m.Delete(ctx, k.team(args[0])) }),
 		listCommand(k.command, "List the "+k.many, func(s *store.Store) ([]string, error) { return k.list(s.Orgs()) }),
 		readCommand("show NAME", "Show the members of "+k.one, example+" show acme", func(c *cobra.Command, s *store.Store, args []string) error {
@@ -71,9 +72,9 @@ func teamCommand(k teamKind) *cobra.Command {
 
 func sysadminCommand() *cobra.Command {
 	return storeGroup("sysadmin", "Manage sysadmins, who may do anything in any organization",
-		orgsCommand("add ID", "Make a user a sysadmin", "dsauth sysadmin add ann",
+		orgsCommand(adding, "add ID", "Make a user a sysadmin", "dsauth sysadmin add ann",
 			func(ctx context.Context, m orgs.Manager, args []string) error { return m.AddSysadmin(ctx, args[0]) }),
-		orgsCommand("remove ID", "Make a sysadmin an ordinary user", "dsauth sysadmin remove ann",
+		orgsCommand(removing, "remove ID", "Make a sysadmin an ordinary user", "dsauth sysadmin remove ann",
 			func(ctx context.Context, m orgs.Manager, args []string) error { return m.RemoveSysadmin(ctx, args[0]) }),
 		listCommand("sysadmin", "List the sysadmins", func(s *store.Store) ([]string, error) { return s.Orgs().Sysadmins() }),
 	)

@@ -3,47 +3,87 @@ package main
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"slices"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/dsauth-go/dsauth/internal/scopedroles"
 	"github.com/dsauth-go/dsauth/permissions"
 	"github.com/dsauth-go/dsauth/permissions/config"
+	"github.com/dsauth-go/dsauth/permissions/grants"
 	"github.com/dsauth-go/dsauth/permissions/orgs"
 	"github.com/dsauth-go/dsauth/permissions/roles"
 	"github.com/dsauth-go/dsauth/permissions/store"
 )
 
-func addConfigFlag(flags *pflag.FlagSet, usage string) {
-	flags.String("config", "", usage)
-	must(cobra.MarkFlagFilename(flags, "config", "yaml", "yml", "json"))
+// A fileFlag is the value of --config or --metadata. It remembers a path that a later one replaced.
+type fileFlag struct {
+	path    string
+	dropped []string
+}
+
+func (f *fileFlag) Set(path string) error {
+	if path == "" { // as from an unset variable, which must not mean "no rules"
+		return errors.New("the path is empty")
+	}
+	if f.path != "" {
+		f.dropped = append(f.dropped, f.path)
+	}
+	f.path = path
+	return nil
+}
+
+func (f *fileFlag) String() string { return f.path }
+func (f *fileFlag) Type() string   { return "FILE" }
+
+func addConfigFlags(flags *pflag.FlagSet, usage string) {
+	flags.Var(&fileFlag{}, "config", usage)
+	flags.Var(&fileFlag{}, "metadata", "Datasette's metadata file, whose allow blocks replace the config's")
+	for _, name := range []string{"config", "metadata"} {
+		must(cobra.MarkFlagFilename(flags, name, "yaml", "yml", "json"))
+	}
+}
+
+// pathOf returns the path that --config or --metadata names, or "". It warns once of any that was dropped.
+func pathOf(c *cobra.Command, name string) string {
+	f := c.Flag(name).Value.(*fileFlag)
+	for _, dropped := range f.dropped {
+		warnf(c, "--%s is given more than once, and files are not merged: %s is ignored, and %s is used", name, dropped, f.path)
+	}
+	f.dropped = nil
+	return f.path
 }
 
 const ownActionsHint = "the app's own are known from `actions:` in --config"
 
-// A policy decides as an app would that has the file of --config, roles and organizations.
+// A policy decides as an app would that has the files of --config and --metadata, roles, organizations and grants.
 type policy struct {
 	checker *permissions.Checker
 	roles   *roles.Directory
 }
 
-// newPolicy takes roles and organizations from s, or has empty ones if s is nil.
+// newPolicy takes roles, organizations and grants from s, or has empty ones if s is nil.
 func newPolicy(c *cobra.Command, s *store.Store, cfg permissions.Config) (*policy, error) {
 	var file permissions.Rule
-	if f := c.Flag("config"); f != nil && f.Changed {
+	if configPath, metadataPath := pathOf(c, "config"), pathOf(c, "metadata"); configPath != "" || metadataPath != "" {
 		var err error
-		if file, err = config.Load(f.Value.String()); err != nil {
+		file, err = config.LoadWithMetadata(configPath, metadataPath)
+		if err != nil {
 			return nil, err
 		}
 		cfg.Rules = []permissions.Rule{file}
 	}
-	p := &policy{roles: roles.New()}
+	p, granted := &policy{roles: roles.New()}, grants.New()
 	if s == nil {
 		cfg.Rules = append(cfg.Rules, emptyRules(file)...)
 	} else {
-		p.roles = s.Roles()
+		p.roles, granted = s.Roles(), s.Grants()
 		cfg.Rules = append(cfg.Rules, p.roles, s.Orgs().Rule(orgs.Config{Dataset: datasetOf}))
+	}
+	if suitsGrants(c, file) {
+		cfg.Rules = append(cfg.Rules, granted.Rule(grants.Config{}))
 	}
 	cfg.Logger = logger(c)
 	var err error
@@ -69,6 +109,35 @@ func emptyRules(file permissions.Rule) (rules []permissions.Rule) {
 	return rules
 }
 
+// A scopedRolesFile is a config file, as far as grants are concerned.
+type scopedRolesFile interface {
+	scopedroles.Source
+	MeansScopedRoles() bool
+}
+
+// suitsGrants reports whether to add the grants rule. It is left out only for a file that declares no roles and
+// would not load beside it, such as one with its own view-grants: that belongs to an app without the rule.
+func suitsGrants(c *cobra.Command, file permissions.Rule) bool {
+	source, isFile := file.(scopedRolesFile)
+	if !isFile || source.MeansScopedRoles() {
+		return true
+	}
+	if _, err := source.ScopedRoles(); err != nil {
+		warnf(c, "the file is taken to be for an app without grants, since with them it would not load: %v", err)
+		return false
+	}
+	_, err := permissions.New(permissions.Config{
+		Rules:  append(emptyRules(file), file, grants.New().Rule(grants.Config{})),
+		Logger: slog.New(slog.DiscardHandler),
+	})
+	return err == nil
+}
+
+// complete adds to an actor the roles that the store has for it, as an app's CompleteActor would.
+func (p *policy) complete(ctx context.Context, actor permissions.Actor) (permissions.Actor, error) {
+	return p.roles.CompleteActor(ctx, actor)
+}
+
 type datasetKey struct{}
 
 // datasetOf returns the dataset that the question came with.
@@ -89,19 +158,24 @@ func completeActions(c *cobra.Command, args []string, _ string) (names []string,
 }
 
 func lintCommand() *cobra.Command {
-	c := command("lint", "List a config file's errors and warnings", "dsauth lint --config datasette.yaml", lint)
+	c := command("lint", "List a config file's errors and warnings", "dsauth lint --config datasette.yaml --metadata metadata.yaml", lint)
 	c.Long = c.Short + ", as file:line.\nIt exits with 1 if there is an error; warnings alone give 0."
-	addConfigFlag(c.Flags(), "the file to check")
-	must(c.MarkFlagRequired("config"))
+	addConfigFlags(c.Flags(), "the file to check")
+	c.MarkFlagsOneRequired("config", "metadata")
 	return c
 }
 
 func lint(c *cobra.Command, _ []string) error {
-	path := c.Flag("config").Value.String()
-	file, _ := config.Load(path) // Lint reports any error
-	problems, err := config.Lint(path, permissions.Config{Rules: emptyRules(file)})
+	configPath, metadataPath := pathOf(c, "config"), pathOf(c, "metadata")
+	file, _ := config.LoadWithMetadata(configPath, metadataPath) // linting reports any error
+	rules := emptyRules(file)
+	if suitsGrants(c, file) {
+		rules = append(rules, grants.New().Rule(grants.Config{}))
+	}
+	problems, err := config.LintWithMetadata(configPath, metadataPath, permissions.Config{Rules: rules})
 	for _, p := range problems {
-		if c.Println(p); !p.Warning {
+		c.Println(p)
+		if !p.Warning {
 			err = errNo
 		}
 	}

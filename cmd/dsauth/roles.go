@@ -12,17 +12,17 @@ import (
 )
 
 // rolesCommand is a command that changes roles, and takes one name or id.
-func rolesCommand(use, short, example string, apply func(roles.Manager, context.Context, string) error) *cobra.Command {
+func rolesCommand(mode openMode, use, short, example string, apply func(roles.Manager, context.Context, string) error) *cobra.Command {
 	return command(use, short, example, func(c *cobra.Command, args []string) error {
-		return change(c, (*store.Store).Roles, func(m roles.Manager) error { return apply(m, c.Context(), args[0]) })
+		return change(c, mode, (*store.Store).Roles, func(m roles.Manager) error { return apply(m, c.Context(), args[0]) })
 	})
 }
 
 func roleCommand() *cobra.Command {
 	c := storeGroup("role", "Manage roles",
-		rolesCommand("create NAME", "Make a role", "dsauth role create moderator",
+		rolesCommand(adding, "create NAME", "Make a role", "dsauth role create moderator",
 			func(m roles.Manager, ctx context.Context, name string) error { return m.CreateRole(ctx, name) }),
-		rolesCommand("delete NAME", "Delete a role, with its capabilities and assignments", "dsauth role delete moderator", roles.Manager.DeleteRole),
+		rolesCommand(removing, "delete NAME", "Delete a role, with its capabilities and assignments", "dsauth role delete moderator", roles.Manager.DeleteRole),
 		listCommand("role", "List the roles", func(s *store.Store) ([]string, error) { return s.Roles().Roles() }),
 	)
 	return withHolderCommands(c, "NAME", "moderator", roles.Role)
@@ -31,28 +31,25 @@ func roleCommand() *cobra.Command {
 func userCommand() *cobra.Command {
 	var role string
 	var ttl *lifetime
-	assign := rolesCommand("assign-role ID", "Give a user a role", "dsauth user assign-role ann --role moderator -e 86400",
+	assign := rolesCommand(adding, "assign-role ID", "Give a user a role", "dsauth user assign-role ann --role moderator -e 86400",
 		func(m roles.Manager, ctx context.Context, id string) error {
-			var expires time.Time
-			if ttl.Duration > 0 {
-				expires = time.Now().Add(ttl.Duration)
-			}
-			return m.Assign(ctx, id, role, expires)
+			return m.Assign(ctx, id, role, ttl.end())
 		})
 	ttl = addLifetimeFlag(assign)
-	unassign := rolesCommand("unassign-role ID", "Take a role from a user", "dsauth user unassign-role ann --role moderator",
+	unassign := rolesCommand(removing, "unassign-role ID", "Take a role from a user", "dsauth user unassign-role ann --role moderator",
 		func(m roles.Manager, ctx context.Context, id string) error { return m.Unassign(ctx, id, role) })
 	for _, c := range []*cobra.Command{assign, unassign} {
 		requiredFlag(c, &role, "role", "the role's `NAME`")
 	}
-	return withHolderCommands(storeGroup("user", "Manage users' roles and capabilities", assign, unassign), "ID", "ann", roles.User)
+	return withHolderCommands(storeGroup("user", "Manage users' roles and capabilities, and delete users", assign, unassign, deleteUserCommand()), "ID", "ann", roles.User)
 }
 
 func toolCommand() *cobra.Command {
 	c := storeGroup("tool", "Manage tools, which are service accounts",
-		rolesCommand("add ID", "Make a tool", "dsauth tool add alert-bot",
+		rolesCommand(adding, "add ID", "Make a tool", "dsauth tool add alert-bot",
 			func(m roles.Manager, ctx context.Context, id string) error { return m.AddTool(ctx, id) }),
-		rolesCommand("remove ID", "Leave a tool able to do nothing, for good", "dsauth tool remove alert-bot", roles.Manager.RemoveTool),
+		rolesCommand(removing, "remove ID", "Leave a tool able to do nothing, and retire its id", "dsauth tool remove alert-bot", roles.Manager.RemoveTool),
+		freeToolCommand(),
 		listCommand("tool", "List the tools", func(s *store.Store) ([]string, error) { return s.Roles().Tools() }),
 	)
 	return withHolderCommands(c, "ID", "alert-bot", roles.Tool)
@@ -64,13 +61,13 @@ func withHolderCommands(parent *cobra.Command, arg, sample string, holder func(s
 	example := func(verb, flags string) string { return fmt.Sprintf("dsauth %s %s %s%s", kind, verb, sample, flags) }
 	var capability roles.Capability
 
-	grant := rolesCommand("grant "+arg, "Give a "+kind+" a capability", example("grant", " --cap-id post --op create --path 'topics/{any}'"),
+	grant := rolesCommand(adding, "grant "+arg, "Give a "+kind+" a capability", example("grant", " --cap-id post --op create --path 'topics/{any}'"),
 		func(m roles.Manager, ctx context.Context, name string) error {
 			return m.Grant(ctx, holder(name), capability)
 		})
 	requiredFlag(grant, &capability.Op, "op", "read, create, modify, delete or write", roles.Read, roles.Create, roles.Modify, roles.Delete, roles.Write)
 	requiredFlag(grant, &capability.Path, "path", "a `PATTERN`, which may hold {any}, {self}, {other} and a last {...}")
-	revoke := rolesCommand("revoke "+arg, "Take a capability from a "+kind, example("revoke", " --cap-id post"),
+	revoke := rolesCommand(removing, "revoke "+arg, "Take a capability from a "+kind, example("revoke", " --cap-id post"),
 		func(m roles.Manager, ctx context.Context, name string) error {
 			return m.Revoke(ctx, holder(name), capability.ID)
 		})
@@ -79,7 +76,10 @@ func withHolderCommands(parent *cobra.Command, arg, sample string, holder func(s
 	}
 	show := readCommand("show "+arg, "Show what a "+kind+" holds, and through what", example("show", ""),
 		func(c *cobra.Command, s *store.Store, args []string) error {
-			return showHolder(c, s.Roles(), holder(args[0]))
+			if err := showHolder(c, s.Roles(), holder(args[0])); err != nil || kind != "user" {
+				return err
+			}
+			return showBelongings(c, s, args[0])
 		})
 	parent.AddCommand(grant, revoke, show)
 	return parent
@@ -93,12 +93,6 @@ func showHolder(c *cobra.Command, directory *roles.Directory, h roles.Holder) er
 	holdings, err := directory.Holdings(h)
 	if err != nil {
 		return err
-	}
-	until := func(t time.Time) string {
-		if t.IsZero() {
-			return ""
-		}
-		return " until " + formatTime(t)
 	}
 	c.Println(h)
 	for _, a := range assignments {
@@ -115,4 +109,12 @@ func showHolder(c *cobra.Command, directory *roles.Directory, h roles.Holder) er
 		c.Println("  no capabilities")
 	}
 	return nil
+}
+
+// until is the end of a line about something that may expire.
+func until(expires time.Time) string {
+	if expires.IsZero() {
+		return ""
+	}
+	return " until " + formatTime(expires)
 }

@@ -67,6 +67,17 @@ func (c *Contents) IsSession() bool { return c.Session.LastSecond != 0 }
 // End returns the last second in which this cookie or a renewal of it can hold.
 func (c *Contents) End() int64 { return max(c.LastSecond, c.Session.LastSecond) }
 
+// FamilyEnd returns the last second for which the cookie's family must stay revoked, if it is revoked now.
+func (c *Contents) FamilyEnd(now time.Time) int64 {
+	end := max(c.Family.LastSecond, c.End())
+	if c.IsSession() || c.Issued.IsZero() || c.LastSecond > wire.LastSecond {
+		return end
+	}
+	// c knows nothing of cookies that were issued after it. Allow for one of the same lifetime, issued just now.
+	lifetime := c.LastSecond - c.Issued.Unix()
+	return max(end, now.Unix()+lifetime)
+}
+
 // Credential returns what revocations know the cookie by. It expires at [Contents.End],
 // so that a revocation is kept for as long as any renewal could be used.
 func (c *Contents) Credential() permissions.Credential {

@@ -34,7 +34,8 @@ type position struct {
 func (rowIn) isCondition()  {}
 func (isNull) isCondition() {}
 
-var errNoDatasetColumns = errors.New("this filter depends on a dataset's organization, privacy and creator; name all three columns")
+// ErrNoDatasetColumns is for a condition on a dataset, in a table that does not say where it has those facts.
+var ErrNoDatasetColumns = errors.New("this filter depends on a dataset's organization, privacy and creator; name all three columns")
 
 // fit returns c with tests of the table's columns in place of those of segments and facts.
 // What the literals settle, and what no row could match, is folded away.
@@ -75,7 +76,7 @@ func (t Table) column(fact Fact) Column {
 // checkFacts returns nil if the table has the columns for any fact that c tests.
 func (t Table) checkFacts(c Condition) error {
 	if testsFacts(c) && (t.Organization.Type == 0 || t.Creator.Type == 0 || t.Private == "") {
-		return errNoDatasetColumns
+		return ErrNoDatasetColumns
 	}
 	return nil
 }
