@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/dsauth-go/dsauth/internal/actorcookie"
-	"github.com/dsauth-go/dsauth/internal/impersonation"
 	"github.com/dsauth-go/dsauth/middleware/internal/web"
 	"github.com/dsauth-go/dsauth/permissions"
 )
@@ -25,7 +24,7 @@ func (h pageHost) Impersonator(r *http.Request) string {
 	if !id.isImpersonated() {
 		return ""
 	}
-	return permissions.Actor{"id": id.actor[impersonation.ActorKey]}.ID()
+	return id.actor.Impersonator()
 }
 
 func (h pageHost) MayImpersonate(r *http.Request) error {

@@ -18,7 +18,8 @@ import (
 // /-/impersonate. Meanwhile the actor is that user's, with "_impersonator" holding the real id.
 //
 // The kit then makes no token, signs in no one but the real person, and changes nothing in the store on
-// the user's behalf. The app's own data is the app's to protect: a rule can veto by "_impersonator".
+// the user's behalf. The app's own data is the app's to protect: a rule can veto by
+// [permissions.Actor.Impersonator].
 type Impersonation struct {
 	// Action is the one that permits it, which must take no resource. Root, tools, and those who
 	// have this action cannot be impersonated.

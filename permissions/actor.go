@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/dsauth-go/dsauth/internal/display"
+	"github.com/dsauth-go/dsauth/internal/impersonation"
 	"github.com/dsauth-go/dsauth/internal/jsonval"
 )
 
@@ -21,6 +22,12 @@ func (a Actor) ID() string {
 		return id
 	}
 	return scalarOf(a["id"]).idText()
+}
+
+// Impersonator returns the id of the person who is acting as this actor, from its "_impersonator",
+// or "" if no one is.
+func (a Actor) Impersonator() string {
+	return scalarOf(a[impersonation.ActorKey]).idText()
 }
 
 // Name returns what to call the actor on a page:

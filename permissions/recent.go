@@ -5,7 +5,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/dsauth-go/dsauth/internal/impersonation"
 	"github.com/dsauth-go/dsauth/internal/percore"
 )
 
@@ -60,7 +59,7 @@ func newRecentChecks() *recentChecks { return &recentChecks{time.Now(), percore.
 // add records d. It trades d's memory for that of the record that drops out.
 func (c *recentChecks) add(actor Actor, d *decision) {
 	id, after := actor.ID(), time.Since(c.start)
-	impersonatorID := scalarOf(actor[impersonation.ActorKey]).idText()
+	impersonatorID := actor.Impersonator()
 	r := c.rings.Local()
 	if !r.TryLock() {
 		r = c.rings.Next()
