@@ -60,7 +60,7 @@ func (a *app) completeActor(ctx context.Context, actor permissions.Actor) (permi
 
 // staffOnlyLook keeps staff from changing anything while they act as a user.
 func staffOnlyLook(_ context.Context, req permissions.Request) (permissions.Opinion, error) {
-	if req.Actor["_impersonator"] != nil && !strings.HasPrefix(req.Action, "view-") {
+	if req.Actor.Impersonator() != "" && !strings.HasPrefix(req.Action, "view-") {
 		return permissions.Veto("staff can only look"), nil
 	}
 	return permissions.Opinion{}, nil

@@ -114,7 +114,7 @@ func TestDenialsAreCountedByAction(t *testing.T) {
 	ed.get("/projects/3")
 	ed.post("/issues/1/close")
 	s.anonymous().get("/")
-	assert.Equal(t, map[string]int{"view-project": 2, "close-issue": 1, "(no action)": 1}, s.app.audit.report().Denials)
+	assert.Equal(t, map[string]int{"view-project": 2, "close-issue": 1, "other": 1}, s.app.audit.report().Denials)
 	assert.Contains(t, s.signIn("sam").get("/support").body, "<td>view-project</td><td>2</td>")
 }
 

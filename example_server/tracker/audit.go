@@ -33,7 +33,7 @@ type trailEntry struct {
 func (a *audit) onEvent(_ *http.Request, event middleware.Event) {
 	what := string(event.Kind)
 	if event.Kind == middleware.EventDenied {
-		action := cmp.Or(event.Action, "(no action)")
+		action := cmp.Or(event.Action, "other") // such as a page that only needs a sign-in
 		a.countDenial(action)
 		what += " " + action
 	}
@@ -55,8 +55,8 @@ func (a *audit) countDenial(action string) {
 }
 
 func (a *audit) noteIfImpersonated(actor permissions.Actor, what string) {
-	staff, impersonated := actor["_impersonator"].(string)
-	if !impersonated {
+	staff := actor.Impersonator()
+	if staff == "" {
 		return
 	}
 	a.logger.Info("impersonation", "staff", staff, "user", actor.ID(), "what", what)
