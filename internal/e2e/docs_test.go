@@ -61,6 +61,9 @@ func TestEveryGoSnippetCompiles(t *testing.T) {
 	folder := t.TempDir()
 	var files []string
 	for _, page := range manual(t) {
+		if page == "docs/tutorial.md" {
+			continue // its snippets are excerpts, which the tracker's own tests find in its source
+		}
 		for i, code := range snippets(t, page, "go") {
 			if !strings.HasPrefix(code, "package ") {
 				header := "package snippet\n"
