@@ -31,7 +31,6 @@ var (
 type app struct {
 	auth      *middleware.Auth
 	store     *store.Store
-	orgRule   *orgs.Rule
 	authDB    *sql.DB // roles, organizations and revocations
 	data      *sql.DB // the app's own rows, messages and datasets
 	pages     *template.Template
@@ -64,7 +63,6 @@ func newApp(ctx context.Context, o options, loopback bool) (a *app, err error) {
 	if o.root {
 		catalog.Sysadmins = []string{"root"}
 	}
-	a.orgRule = a.store.Orgs().Rule(catalog)
 
 	cfg := middleware.Config{
 		Secret:     o.secret,
@@ -75,7 +73,7 @@ func newApp(ctx context.Context, o options, loopback bool) (a *app, err error) {
 		Permissions: permissions.Config{
 			Root:     o.root,
 			Actions:  ownActions(policy),
-			Rules:    []permissions.Rule{policy, a.store.Roles(), a.orgRule},
+			Rules:    []permissions.Rule{policy, a.store.Roles(), a.store.Orgs().Rule(catalog)},
 			Settings: permissions.Settings{DefaultDeny: o.defaultDeny},
 		},
 		CompleteActor: a.store.Roles().CompleteActor, // lets `allow: {roles: staff}` see the store's roles

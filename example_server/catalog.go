@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"regexp"
@@ -53,21 +52,30 @@ func (a *app) lookUpDataset(ctx context.Context, id string) (*orgs.Dataset, erro
 	return &found[0].Dataset, nil
 }
 
-// search puts the kit's filter into the app's own query, so no row needs a check.
+// search puts the checker's filter into the app's own query, so no row needs a check.
+// As in CKAN, private datasets show only in a search within their organization.
 func (a *app) search(r *http.Request, org, words string) ([]dataset, error) {
-	f, err := a.orgRule.Filter(r.Context(), a.auth.Checker(), middleware.Actor(r.Context()), org)
+	filter, err := a.auth.Checker().Filter(r.Context(), middleware.Actor(r.Context()), orgs.ViewDataset)
 	if err != nil {
 		return nil, err
 	}
-	ids, err := json.Marshal(f.IDs)
+	visible, args, err := filter.SQL(permissions.SQL{
+		Dialect:  permissions.SQLite,
+		Segments: []permissions.Column{permissions.TextColumn("id")},
+		Dataset: permissions.DatasetColumns{
+			Organization: permissions.TextColumn("organization"),
+			Creator:      permissions.TextColumn("creator"),
+			Private:      "private",
+		},
+	})
 	if err != nil {
 		return nil, err
 	}
-	return a.datasets(r.Context(), `($1 = '' OR organization = $1)
-		AND ($2 AND NOT private OR $3 AND private)
-		AND ($4 = 0 OR id IN (SELECT value FROM json_each($5)))
-		AND instr(lower(id || ' ' || title), lower($6))`,
-		f.Organization, f.Public, f.Private, len(f.IDs), string(ids), words)
+	where, args := visible+" AND instr(lower(id || ' ' || title), lower(?))", append(args, words)
+	if org == "" {
+		return a.datasets(r.Context(), where+" AND NOT private", args...)
+	}
+	return a.datasets(r.Context(), where+" AND organization = ?", append(args, org)...)
 }
 
 func (a *app) showCatalog(w http.ResponseWriter, r *http.Request) (err error) {
