@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/internal/testkit"
 	"github.com/dsauth-go/dsauth/permissions/grants"
 )
 
@@ -48,4 +49,20 @@ func TestTangledTeamsAreFollowedOnce(t *testing.T) {
 		assert.Greater(t, looks, teams, name)
 		assert.Less(t, looks, 20*teams, name)
 	}
+}
+
+func TestWhoOpensATeamOnceHoweverManyGrantsReachIt(t *testing.T) {
+	const size = 300
+	w := newWorld(t)
+	for n := range size {
+		w.give(fmt.Sprintf("user%d teammate acme/all", n),
+			fmt.Sprintf("team:teammate@acme/all teammate acme/teams/%d", n),
+			fmt.Sprintf("team:teammate@acme/teams/%d member acme", n))
+	}
+	allocated := testkit.Allocated(func() {
+		audience, err := w.operator().Who(ctx, "view-workspace", "acme")
+		require.NoError(t, err)
+		require.Len(t, audience.Reached, size)
+	})
+	assert.Less(t, allocated, uint64(size*20_000))
 }

@@ -93,9 +93,15 @@ func (p pageManager) reachedThroughTeams(ctx context.Context, listed []Listed) (
 	if err != nil {
 		return nil, err
 	}
-	reached, err := p.manager.openTeams(ctx, toTeams, members)
+	if err := p.manager.hideClosedTeams(ctx, members); err != nil {
+		return nil, err
+	}
+	var reached []Reached
+	for _, g := range toTeams { // one at a time, since the page shows each grant that reaches a member
+		reached = append(reached, members.reachedBy(g)...)
+	}
 	isListedAlready := func(r Reached) bool { return len(r.Teams) == 0 }
-	return slices.DeleteFunc(reached, isListedAlready), err
+	return slices.DeleteFunc(reached, isListedAlready), ctx.Err()
 }
 
 func plainHolder(h Holder) membership.Holder {

@@ -1,7 +1,6 @@
 package grants
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -60,14 +59,13 @@ func (m Manager) Who(ctx context.Context, action string, resource ...string) (Au
 	if err != nil {
 		return Audience{}, err
 	}
-	reached, err := m.openTeams(ctx, allowing, members)
-	if err != nil {
+	if err := m.hideClosedTeams(ctx, members); err != nil {
 		return Audience{}, err
 	}
-	slices.SortFunc(reached, func(a, b Reached) int {
-		return cmp.Or(compareHolders(a.Who, b.Who), cmp.Compare(len(a.Teams), len(b.Teams)), compareGrants(a.Grant, b.Grant))
-	})
-	return Audience{slices.CompactFunc(reached, func(a, b Reached) bool { return a.Who == b.Who }), onlyGrantsNote}, nil
+	slices.SortFunc(allowing, compareGrants)
+	reached := members.reachedBy(allowing...)
+	slices.SortFunc(reached, func(a, b Reached) int { return compareHolders(a.Who, b.Who) })
+	return Audience{reached, onlyGrantsNote}, nil
 }
 
 // teamMembers has the users and teams that are directly in each of some teams.
@@ -91,37 +89,48 @@ func (members teamMembers) addTeamOf(v view, g *grant) {
 	members[g.holder] = direct
 }
 
-// openTeams returns everyone whom each grant reaches, by the shortest way.
-// A team stays closed if the Manager's actor may not see who is in it.
-func (m Manager) openTeams(ctx context.Context, grants []Grant, members teamMembers) ([]Reached, error) {
-	mayOpen := map[Holder]bool{}
+// hideClosedTeams deletes from members each team that the Manager's actor may not see into.
+func (m Manager) hideClosedTeams(ctx context.Context, members teamMembers) error {
 	for team := range members {
 		allowed, err := m.may(ctx, ViewGrants, team.teamScope())
 		if err != nil {
-			return nil, err
+			return err
 		}
-		mayOpen[team] = allowed
+		if !allowed {
+			delete(members, team)
+		}
 	}
-	var reached []Reached
+	return ctx.Err()
+}
+
+// reachedBy returns everyone whom the grants reach, once each: by the shortest way, and among
+// equals by the first grant. A team that members does not have is returned as it is.
+func (members teamMembers) reachedBy(grants ...Grant) []Reached {
+	var queue []Reached
+	seen := map[Holder]bool{}
+	visit := func(who Holder, by Holding) {
+		if !seen[who] {
+			seen[who] = true
+			queue = append(queue, Reached{who, by})
+		}
+	}
 	for _, g := range grants {
-		queue := []Reached{{Who: g.Holder, Holding: Holding{Grant: g}}}
-		seen := map[Holder]bool{g.Holder: true}
-		for i := 0; i < len(queue); i++ {
-			next := queue[i]
-			if !mayOpen[next.Who] {
-				reached = append(reached, next)
-				continue
-			}
-			teams := slices.Concat([]Holder{next.Who}, next.Teams)
-			queue = slices.Grow(queue, len(members[next.Who]))
-			reached = slices.Grow(reached, len(members[next.Who]))
-			for _, member := range members[next.Who] {
-				if !seen[member] {
-					seen[member] = true
-					queue = append(queue, Reached{member, Holding{g, teams}})
-				}
-			}
+		visit(g.Holder, Holding{Grant: g})
+	}
+	for i := 0; i < len(queue); i++ {
+		next := queue[i]
+		inside := members[next.Who]
+		if len(inside) == 0 {
+			continue
+		}
+		teams := slices.Concat([]Holder{next.Who}, next.Teams)
+		queue = slices.Grow(queue, len(inside))
+		for _, member := range inside {
+			visit(member, Holding{next.Grant, teams})
 		}
 	}
-	return reached, ctx.Err()
+	return slices.DeleteFunc(queue, func(r Reached) bool {
+		_, wasOpened := members[r.Who]
+		return wasOpened
+	})
 }
