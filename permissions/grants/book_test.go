@@ -53,7 +53,7 @@ func TestADamagedEntryIsRefused(t *testing.T) {
 	for want, err := range map[string]error{
 		"not the hash":     apply(kindGrant, "ann", "bo"),
 		"a holder is":      apply(kindGrant, "user:", ""),
-		"expries":          apply(kindGrant, "}", `,"expries":"2000-01-01T00:00:00Z"}`),
+		"ends_on":          apply(kindGrant, "}", `,"ends_on":"2000-01-01T00:00:00Z"}`),
 		"cannot be empty":  apply(kindInvitation, `"a"`, `"a/"`),
 		"needs an expiry":  apply(kindInvitation, `"expires":"2200-01-01T00:00:00Z",`, ""),
 		"must have an id":  apply(kindInvitation, `"id":7`, ""),

@@ -57,7 +57,7 @@ func newWorld(t testing.TB, given ...string) *world {
 func (w *world) use(policy string, others ...permissions.Rule) {
 	file, err := config.Parse("policy.yaml", []byte(policy))
 	require.NoError(w.t, err)
-	rules := append(others, file, w.Rule(grants.Config{}))
+	rules := append([]permissions.Rule{file, w.Rule(grants.Config{})}, others...)
 	w.checker, err = permissions.New(permissions.Config{Root: true, Rules: rules, Logger: w.log.Logger()})
 	require.NoError(w.t, err)
 }
