@@ -112,11 +112,7 @@ func (a *Auth) cookieLine(r *http.Request, c *actorcookie.Contents, now time.Tim
 // setCookie puts a line from cookieLine in the response.
 func (a *Auth) setCookie(w http.ResponseWriter, r *http.Request, line string) {
 	// A request from another site does not show every cookie that the browser has.
-	mayHaveLeftover := r.Header.Get("Sec-Fetch-Site") == "cross-site"
-	for range a.cookieValues(r) {
-		mayHaveLeftover = true
-		break
-	}
+	mayHaveLeftover := a.hasCookie(r) || r.Header.Get("Sec-Fetch-Site") == "cross-site"
 	var lines []string
 	if mayHaveLeftover {
 		// These come first, because some clients would take them to mean the new cookie.
@@ -155,6 +151,14 @@ func (a *Auth) cookieValues(r *http.Request) iter.Seq[string] {
 			}
 		}
 	}
+}
+
+// hasCookie reports whether the request has a cookie of our name, valid or not.
+func (a *Auth) hasCookie(r *http.Request) bool {
+	for range a.cookieValues(r) {
+		return true
+	}
+	return false
 }
 
 func unquote(value string) string {

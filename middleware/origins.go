@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"net/textproto"
 	"net/url"
 	"slices"
 	"strings"
@@ -22,7 +21,7 @@ func (a *Auth) checkOrigin(r *http.Request) error {
 		return nil
 	}
 	judged := r
-	if isWebSocketHandshake(r) && hasCookie(r, a.config.Cookie.Name) {
+	if isWebSocketHandshake(r) && a.hasCookie(r) {
 		// The handshake is a GET, but the page that opens the socket can then read and write as the user.
 		judged = r.WithContext(r.Context())
 		judged.Method = http.MethodPost
@@ -42,18 +41,6 @@ func isWebSocketHandshake(r *http.Request) bool {
 	return slices.ContainsFunc(r.Header["Upgrade"], func(line string) bool {
 		return strings.Contains(strings.ToLower(line), "websocket")
 	})
-}
-
-// hasCookie reports whether the request has a cookie of that name, valid or not.
-func hasCookie(r *http.Request, name string) bool {
-	for _, line := range r.Header["Cookie"] {
-		for pair := range strings.SplitSeq(line, ";") {
-			if found, _, _ := strings.Cut(pair, "="); textproto.TrimString(found) == name {
-				return true
-			}
-		}
-	}
-	return false
 }
 
 var defaultPorts = map[string]string{"http": "80", "https": "443"}

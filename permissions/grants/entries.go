@@ -5,9 +5,10 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"errors"
+	"fmt"
+	"strings"
 	"time"
 
-	"github.com/dsauth-go/dsauth/internal/jsonval"
 	"github.com/dsauth-go/dsauth/internal/ledger"
 	"github.com/dsauth-go/dsauth/internal/names"
 	"github.com/dsauth-go/dsauth/permissions"
@@ -38,6 +39,16 @@ func (g Grant) key() string {
 	return hashOf(g.Holder.String() + "\n" + g.Role + "\n" + FormatScope(g.Scope))
 }
 
+// decodeRecord refuses a key that it does not know, which might be a mistyped expiry.
+func decodeRecord[R grantRecord | invitationRecord](e ledger.Entry, record *R) error {
+	decoder := json.NewDecoder(strings.NewReader(e.Value))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(record); err != nil || decoder.InputOffset() != int64(len(e.Value)) {
+		return fmt.Errorf("its value %q is not the record of one %s", e.Value, e.Kind)
+	}
+	return nil
+}
+
 type grantRecord struct {
 	Holder  string    `json:"holder"`
 	Role    string    `json:"role"`
@@ -61,7 +72,7 @@ func putGrant(d *ledger.Draft, g Grant, essential bool) error {
 
 func readGrant(e ledger.Entry) (g Grant, essential bool, err error) {
 	var record grantRecord
-	if err := jsonval.DecodeStrict([]byte(e.Value), &record); err != nil {
+	if err := decodeRecord(e, &record); err != nil {
 		return Grant{}, false, err
 	}
 	holder, holderErr := ParseHolder(record.Holder)
@@ -99,7 +110,7 @@ func putInvitation(d *ledger.Draft, i Invitation, inviter permissions.Actor) err
 
 func readInvitation(e ledger.Entry) (i Invitation, inviter permissions.Actor, err error) {
 	var record invitationRecord
-	if err := jsonval.DecodeStrict([]byte(e.Value), &record); err != nil {
+	if err := decodeRecord(e, &record); err != nil {
 		return Invitation{}, nil, err
 	}
 	scope, err := ParseScope(record.Scope)
