@@ -11,6 +11,7 @@ require (
 	github.com/gin-gonic/gin v1.12.0
 	github.com/go-chi/chi/v5 v5.5.0
 	github.com/jackc/pgx/v5 v5.13.0
+	github.com/justinas/alice v1.2.0
 	github.com/labstack/echo/v5 v5.4.7
 	github.com/rs/cors v1.11.1
 	github.com/stretchr/testify v1.12.1

@@ -105,6 +105,7 @@ var mistakes = []struct{ text, want string }{
 	{"settings: {editors_publish: true}", `warning: editors_publish has no effect here`},
 	{"settings: {default_allow_sql: }", `warning: default_allow_sql has nothing after it, so it is false`},
 	{"settings: {max_signed_tokens_ttl: null}", `warning: max_signed_tokens_ttl has nothing after it`},
+	{"```yaml\nallow: false\n```", "1: error: found character that cannot start any token; remove the ``` lines"},
 	{"allow: 2", `error: allow must be true, false or a mapping`},
 	{`allow: "1"`, `error: allow must be true, false or a mapping`},
 	{`{"allow": {"id": "\ud800"}}`, `1: error: `},

@@ -119,6 +119,8 @@ func (r *report) syntaxError(text string, err error) {
 		line, mend = lineAt(text, max(0, strings.Index(text, "*"+anchor[1]))), "if *"+anchor[1]+" is text, put it in quotes"
 	case strings.Contains(message, "alphabetic or numeric") && bareStar.MatchString(text):
 		message, mend = "an unquoted * starts an alias in YAML", `write "*"`
+	case strings.HasPrefix(strings.TrimSpace(text), "```"):
+		mend = "remove the ``` lines, which belong to Markdown"
 	case strings.Contains(message, "cannot start any token"), strings.Contains(message, "tab character"):
 		mend = "indent with spaces, not tabs, and quote text that starts with @, % or `"
 	case space != nil:
