@@ -68,7 +68,7 @@ func TestAReloadCannotBreakAGuardOrMoveAnAbbreviation(t *testing.T) {
 	require.NoError(t, err)
 	s := newSite(t, middleware.Config{
 		Permissions:   permissions.Config{Rules: []permissions.Rule{file}},
-		Impersonation: middleware.Impersonation{Action: "sudo"}, Tokens: middleware.TokenConfig{Action: "mint"},
+		Impersonation: middleware.ImpersonationConfig{Action: "sudo"}, Tokens: middleware.TokenConfig{Action: "mint"},
 	})
 	s.mux.Handle("/fly", s.Require("fly", middleware.Segments("high"))(ok))
 	reload := func(actions string) error {

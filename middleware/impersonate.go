@@ -24,7 +24,7 @@ func (h pageHost) Impersonator(r *http.Request) string {
 	if !id.isImpersonated() {
 		return ""
 	}
-	return id.actor.Impersonator()
+	return id.actor.ImpersonatorID()
 }
 
 func (h pageHost) MayImpersonate(r *http.Request) error {

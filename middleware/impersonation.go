@@ -14,13 +14,13 @@ import (
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
-// Impersonation lets support staff see the app as one of its users, for an hour at most, by way of
+// ImpersonationConfig lets support staff see the app as one of its users, for an hour at most, by way of
 // /-/impersonate. Meanwhile the actor is that user's, with "_impersonator" holding the real id.
 //
 // The kit then makes no token, signs in no one but the real person, and changes nothing in the store on
 // the user's behalf. The app's own data is the app's to protect: a rule can veto by
-// [permissions.Actor.Impersonator].
-type Impersonation struct {
+// [permissions.Actor.ImpersonatorID].
+type ImpersonationConfig struct {
 	// Action is the one that permits it, which must take no resource. Root, tools, and those who
 	// have this action cannot be impersonated.
 	Action string
@@ -30,9 +30,9 @@ type Impersonation struct {
 	Target func(ctx context.Context, impersonator permissions.Actor, id string) (permissions.Actor, error)
 }
 
-func (i *Impersonation) isOn() bool { return i.Action != "" }
+func (i *ImpersonationConfig) isOn() bool { return i.Action != "" }
 
-func (a *Auth) checkImpersonationConfig(i Impersonation) error {
+func (a *Auth) checkImpersonationConfig(i ImpersonationConfig) error {
 	if !i.isOn() {
 		if i.Target != nil {
 			return errors.New("it has a Target but no Action")

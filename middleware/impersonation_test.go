@@ -27,7 +27,7 @@ import (
 func supportDesk(t *testing.T) middleware.Config {
 	return middleware.Config{
 		Permissions:   policy(t, "actions: {impersonate: {}}\npermissions: {impersonate: {id: [ann, root], roles: staff}}"),
-		Impersonation: middleware.Impersonation{Action: "impersonate"},
+		Impersonation: middleware.ImpersonationConfig{Action: "impersonate"},
 	}
 }
 
@@ -47,14 +47,14 @@ func (s *site) stopImpersonating(cookie string) string {
 
 func TestImpersonationIsOffUntilTheAppNamesAnAction(t *testing.T) {
 	on, cfg := newSite(t, supportDesk(t)), supportDesk(t)
-	cfg.Impersonation = middleware.Impersonation{}
+	cfg.Impersonation = middleware.ImpersonationConfig{}
 	off := newSite(t, cfg)
 	assert.Equal(t, 404, off.do("POST /-/impersonate id=bo", off.cookie(ann)).Code)
 	assert.Nil(t, off.who(on.impersonate(on.cookie(ann), "bo")))
 	assert.Equal(t, boByAnn, off.who(off.cookie(boByAnn)), "until then the key is the app's own")
 
 	anyone := func(context.Context, permissions.Actor, string) (permissions.Actor, error) { return bo, nil }
-	for want, bad := range map[string]middleware.Impersonation{
+	for want, bad := range map[string]middleware.ImpersonationConfig{
 		"impersonat": {Action: "impersonat"}, "takes a resource": {Action: "view-database"}, "no Action": {Target: anyone},
 	} {
 		cfg.Secret, cfg.Impersonation = testkit.Secret, bad

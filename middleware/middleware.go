@@ -82,7 +82,7 @@ type Config struct {
 	ListSessions bool
 
 	// Impersonation lets some people act as others. It is off until it names an action.
-	Impersonation Impersonation
+	Impersonation ImpersonationConfig
 
 	// Members serves /-/members and /-/invitation, where people manage their tenants' grants. It needs
 	// the rule of package grants. The default is nil, for no such pages; &MembersConfig{} is enough.

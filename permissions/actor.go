@@ -24,9 +24,9 @@ func (a Actor) ID() string {
 	return scalarOf(a["id"]).idText()
 }
 
-// Impersonator returns the id of the person who is acting as this actor, from its "_impersonator",
+// ImpersonatorID returns the id of the person who is acting as this actor, from its "_impersonator",
 // or "" if no one is.
-func (a Actor) Impersonator() string {
+func (a Actor) ImpersonatorID() string {
 	return scalarOf(a[impersonation.ActorKey]).idText()
 }
 

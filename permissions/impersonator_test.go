@@ -9,8 +9,8 @@ import (
 )
 
 func TestImpersonatorIsAnIDAsText(t *testing.T) {
-	assert.Equal(t, "ann", permissions.Actor{"id": "bo", "_impersonator": "ann"}.Impersonator())
-	assert.Equal(t, "7", permissions.Actor{"id": 8, "_impersonator": int64(7)}.Impersonator())
-	assert.Empty(t, permissions.Actor{"id": "bo"}.Impersonator())
-	assert.Empty(t, permissions.Actor(nil).Impersonator())
+	assert.Equal(t, "ann", permissions.Actor{"id": "bo", "_impersonator": "ann"}.ImpersonatorID())
+	assert.Equal(t, "7", permissions.Actor{"id": 8, "_impersonator": int64(7)}.ImpersonatorID())
+	assert.Empty(t, permissions.Actor{"id": "bo"}.ImpersonatorID())
+	assert.Empty(t, permissions.Actor(nil).ImpersonatorID())
 }

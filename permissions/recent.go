@@ -59,7 +59,7 @@ func newRecentChecks() *recentChecks { return &recentChecks{time.Now(), percore.
 // add records d. It trades d's memory for that of the record that drops out.
 func (c *recentChecks) add(actor Actor, d *decision) {
 	id, after := actor.ID(), time.Since(c.start)
-	impersonatorID := actor.Impersonator()
+	impersonatorID := actor.ImpersonatorID()
 	r := c.rings.Local()
 	if !r.TryLock() {
 		r = c.rings.Next()

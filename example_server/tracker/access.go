@@ -39,7 +39,7 @@ func (a *app) newAuth(o options) (*middleware.Auth, error) {
 		ListSessions:  true,
 		Members:       &middleware.MembersConfig{DisplayNames: a.userNames, DescribeScope: a.describeScope},
 		Tokens:        middleware.TokenConfig{FormActions: []string{"view-project", "create-issue", "close-issue"}},
-		Impersonation: middleware.Impersonation{Action: "impersonate"},
+		Impersonation: middleware.ImpersonationConfig{Action: "impersonate"},
 		OnEvent:       a.audit.onEvent,
 		DisablePages:  []string{"allow-debug", "allowed"},
 		Logger:        o.logger,
@@ -60,7 +60,7 @@ func (a *app) completeActor(ctx context.Context, actor permissions.Actor) (permi
 
 // staffOnlyLook keeps staff from changing anything while they act as a user.
 func staffOnlyLook(_ context.Context, req permissions.Request) (permissions.Opinion, error) {
-	if req.Actor.Impersonator() != "" && !strings.HasPrefix(req.Action, "view-") {
+	if req.Actor.ImpersonatorID() != "" && !strings.HasPrefix(req.Action, "view-") {
 		return permissions.Veto("staff can only look"), nil
 	}
 	return permissions.Opinion{}, nil

@@ -55,7 +55,7 @@ func (a *audit) countDenial(action string) {
 }
 
 func (a *audit) noteIfImpersonated(actor permissions.Actor, what string) {
-	staff := actor.Impersonator()
+	staff := actor.ImpersonatorID()
 	if staff == "" {
 		return
 	}
