@@ -106,7 +106,7 @@ func (f *filtering) ask(ctx context.Context, a *action) (condition.Opinion, erro
 	return condition.Opinion{Allowed: condition.Or(allowed...), Denied: condition.Or(denied...)}, failure
 }
 
-// Everything reports whether the filter is known to admit every resource, so that a query needs no condition.
+// Everything reports whether the filter is known to admit every resource, so that a query whose segments are never NULL needs no condition.
 func (f Filter) Everything() bool { return condition.Is(f.admits, true) }
 
 // Nothing reports whether the filter is known to admit no resource, so that the query can be skipped.

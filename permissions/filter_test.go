@@ -9,7 +9,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/dsauth-go/dsauth/permissions"
-	"github.com/dsauth-go/dsauth/permissions/config"
 	"github.com/dsauth-go/dsauth/permissions/orgs"
 	"github.com/dsauth-go/dsauth/permissions/roles"
 )
@@ -94,6 +93,7 @@ func TestAListingIsChecked(t *testing.T) {
 	for want, rule := range map[string]permissions.Rule{
 		`did you mean "view-table"?`: permissions.Listable(function, permissions.Listing{Actions: []string{"view-tabel"}}),
 		"cannot have both":           permissions.Listable(function, permissions.Listing{IgnoresResource: true, SQL: noSQL}),
+		"without Listable":           permissions.Listable(roles.New(), permissions.Listing{IgnoresResource: true}),
 		"was given no rule":          permissions.Listable(nil, permissions.Listing{}),
 		"must describe an override":  orgs.New().Rule(orgs.Config{Listings: map[string]permissions.Listing{orgs.ViewDataset: {IgnoresResource: true}}}),
 	} {
@@ -106,10 +106,21 @@ func TestAListingIsChecked(t *testing.T) {
 	assert.ErrorContains(t, err, "not among its Listing.Actions")
 }
 
+// A pilot brings an action, and puts in its own place a rule that allows everything.
+type pilot struct{ permissions.RuleFunc }
+
+func (pilot) Declare() permissions.Declaration {
+	allow := func(context.Context, permissions.Request) (permissions.Opinion, error) {
+		return permissions.Grant(""), nil
+	}
+	return permissions.Declaration{
+		Actions: []permissions.Action{{Name: "fly", Depth: 1}},
+		Bind:    func(permissions.Setup) (permissions.Rule, error) { return permissions.RuleFunc(allow), nil },
+	}
+}
+
 func TestAListableRuleKeepsWhatItDeclares(t *testing.T) {
-	file, err := config.Parse("policy.yaml", []byte("actions: {fly: {depth: 1}}\npermissions: {fly: {id: ann}}"))
-	require.NoError(t, err)
-	filter, err := filterBy(t, "fly", permissions.Listable(file, permissions.Listing{IgnoresResource: true}))
+	filter, err := filterBy(t, "fly", permissions.Listable(pilot{noDrafts}, permissions.Listing{IgnoresResource: true}))
 	require.NoError(t, err)
 	assert.True(t, filter.Everything())
 }

@@ -68,7 +68,7 @@ func (l *listedRule) Declare() Declaration {
 			return nil, err
 		}
 		if inner.Bind == nil {
-			return l, nil
+			return l.around(l.rule, nil)
 		}
 		return l.around(inner.Bind(setup))
 	}
@@ -81,6 +81,10 @@ func (l *listedRule) Declare() Declaration {
 func (l *listedRule) around(rule Rule, err error) (Rule, error) {
 	if rule == nil || err != nil {
 		return nil, err
+	}
+	if condition.SourceOf(rule) != nil {
+		// Wrapped, a config file would hide its roles from the grants rule.
+		return nil, errors.New("the kit's own rules take part in filters by themselves; give them to the checker without Listable")
 	}
 	return &listedRule{rule, l.listing}, nil
 }

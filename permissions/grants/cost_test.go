@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/dsauth-go/dsauth/internal/ledger"
+	"github.com/dsauth-go/dsauth/internal/membership"
 	"github.com/dsauth-go/dsauth/internal/testkit"
 	"github.com/dsauth-go/dsauth/permissions/grants"
 )
@@ -51,7 +52,7 @@ func TestTangledTeamsAreFollowedOnce(t *testing.T) {
 	}
 }
 
-func TestWhoOpensATeamOnceHoweverManyGrantsReachIt(t *testing.T) {
+func TestWhoAndTheMembersPageOpenATeamOnceHoweverManyGrantsReachIt(t *testing.T) {
 	const size = 300
 	w := newWorld(t)
 	for n := range size {
@@ -63,6 +64,11 @@ func TestWhoOpensATeamOnceHoweverManyGrantsReachIt(t *testing.T) {
 		audience, err := w.operator().Who(ctx, "view-workspace", "acme")
 		require.NoError(t, err)
 		require.Len(t, audience.Reached, size)
+
+		page := w.checker.Rules()[1].(membership.Rule).ManagerFor(w.checker, user("user0"))
+		members, err := page.Members(ctx, scope("acme"))
+		require.NoError(t, err)
+		require.Len(t, members[len(members)-1].Grants, 2, "a place in the team, and the role that this leads to")
 	})
 	assert.Less(t, allocated, uint64(size*20_000))
 }

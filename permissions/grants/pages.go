@@ -77,7 +77,11 @@ func compareMemberRoles(a, b memberRole) int {
 // reachedThroughTeams returns those in the teams that hold the listed grants, as far as the actor may see.
 // It leaves out the grants inside the scope: a large team in many projects would be listed once for each.
 func (p pageManager) reachedThroughTeams(ctx context.Context, listed []Listed) ([]Reached, error) {
-	var toTeams []Grant
+	type roleAt struct {
+		role  string
+		depth int // which tells apart the scopes on the way to this one
+	}
+	toTeams := map[roleAt][]Grant{}
 	members := teamMembers{}
 	err := p.rule.read(func(v view) {
 		for _, l := range listed {
@@ -85,7 +89,8 @@ func (p pageManager) reachedThroughTeams(ctx context.Context, listed []Listed) (
 				continue
 			}
 			if stored := v.grants[l.key()]; stored != nil && v.roleOf(stored) != nil {
-				toTeams = append(toTeams, l.Grant)
+				key := roleAt{l.Role, len(l.Scope)}
+				toTeams[key] = append(toTeams[key], l.Grant)
 				members.addTeamOf(v, stored)
 			}
 		}
@@ -97,8 +102,9 @@ func (p pageManager) reachedThroughTeams(ctx context.Context, listed []Listed) (
 		return nil, err
 	}
 	var reached []Reached
-	for _, g := range toTeams { // one at a time, since the page shows each grant that reaches a member
-		reached = append(reached, members.reachedBy(g)...)
+	for _, grants := range toTeams {
+		// The page shows one way to each of a member's roles. All the ways could be a great many.
+		reached = append(reached, members.reachedBy(grants...)...)
 	}
 	isListedAlready := func(r Reached) bool { return len(r.Teams) == 0 }
 	return slices.DeleteFunc(reached, isListedAlready), ctx.Err()

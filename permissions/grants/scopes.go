@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
+	"maps"
 	"slices"
 	"time"
 
@@ -106,15 +108,32 @@ func (b *book) referringTo(scope permissions.Resource) (grants map[*grant]bool, 
 
 // checkUnused returns nil if nothing that has yet to expire refers to a scope.
 func (b *book) checkUnused(scope permissions.Resource, now time.Time) error {
-	grants, invitations := b.referringTo(scope)
-	inUse := slices.ContainsFunc(invitations, func(i *invitation) bool { return !hasExpired(i.Expires, now) })
-	for g := range grants {
-		inUse = inUse || !hasExpired(g.expires, now)
-	}
-	if inUse {
+	if at := b.site.find(scope); at != nil && at.isInUse(now) {
 		return refuse.Existsf("%s is in use: it has grants or invitations, or one of its teams has a grant", describeScope(scope))
 	}
 	return nil
+}
+
+// isInUse stops at the first sign of use, so asking for a large tenant's name holds no writer up.
+func (p *place) isInUse(now time.Time) bool {
+	for _, grants := range []iter.Seq[*grant]{p.grants(), maps.Keys(p.ofTeams)} {
+		for g := range grants {
+			if !hasExpired(g.expires, now) {
+				return true
+			}
+		}
+	}
+	for i := range p.invitations {
+		if !hasExpired(i.Expires, now) {
+			return true
+		}
+	}
+	for _, inner := range p.inside {
+		if inner.isInUse(now) {
+			return true
+		}
+	}
+	return false
 }
 
 // A move renames one scope, and those inside it.
