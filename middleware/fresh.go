@@ -33,7 +33,7 @@ func (a *Auth) requireFresh(r *http.Request, within time.Duration) error {
 	if err := a.checkUnrestricted(id.actor); err != nil {
 		return err
 	}
-	isOwnSession := id.cookie != nil && id.cookie.IsSession() && !id.isImpersonated()
+	isOwnSession := id.cookie != nil && id.cookie.IsSession() // the cookie of an impersonation is no session's
 	if !isOwnSession || a.config.Now().Sub(id.cookie.Issued) > within {
 		return errNotFresh
 	}

@@ -352,3 +352,17 @@ func TestImpersonatedRequestChangesNothingInTheStoreForTheTarget(t *testing.T) {
 		assert.NoError(t, db.Orgs().As(checker, bo).Create(t.Context(), orgs.Organization("acme"), "bo"))
 	})
 }
+
+func TestSlowFormCannotBringBackASessionThatHasEnded(t *testing.T) {
+	s := newSite(t, supportDesk(t))
+	slowly := func(form, cookie string) *httptest.ResponseRecorder {
+		r := request("POST /-/impersonate?"+form+" x=", cookie)
+		r.Body = io.NopCloser(readerFunc(func([]byte) (int, error) {
+			s.clock.Advance(workday.Idle + time.Second)
+			return 0, io.EOF
+		}))
+		return serve(s.Handler(ok), r)
+	}
+	assert.Equal(t, 403, slowly("id=bo", s.session(ann, workday)).Code)
+	assert.Nil(t, s.who(cookieOf(slowly("stop=1", s.impersonate(s.session(ann, workday), "bo")))))
+}

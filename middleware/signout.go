@@ -107,7 +107,7 @@ func (a *Auth) revokeCookie(ctx context.Context, c *actorcookie.Contents, held [
 	if err != nil || c.Family.ID == "" {
 		return err
 	}
-	// Earlier releases, which may share the store, know this cookie only by its own id.
+	// Earlier releases, which may share an app's own Revocations, know this cookie only by its own id.
 	return a.config.Revocations.Revoke(ctx, c.Actor.ID(), c.Credential())
 }
 

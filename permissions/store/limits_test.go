@@ -98,3 +98,10 @@ func testRevocationLimit(t *testing.T, newDatabase backend) {
 		assert.False(t, i.revoked(permissions.Credential{ID: "other", Actor: user("bo")}))
 	}
 }
+
+func TestAtTheLimitACredentialFromAFastClockIsStillRevoked(t *testing.T) {
+	i := inMemory(t, Config{Limits: map[string]int{"revoked": 1}})
+	ahead := permissions.Credential{ID: "ahead", Actor: user("ann"), Issued: time.Now().Add(time.Hour)}
+	require.NoError(t, errors.Join(i.Revoke(ctx, "ann", permissions.Credential{ID: "first", Actor: user("ann")}), i.Revoke(ctx, "ann", ahead)))
+	assert.True(t, i.revoked(ahead))
+}
