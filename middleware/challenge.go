@@ -10,10 +10,12 @@ import (
 
 // The challenges of RFC 6750, section 3. One for a request without a token has no error code,
 // but must have some parameter.
+//
+//nolint:gosec // they are no credentials
 const (
 	challengeNoToken    = `Bearer realm="api"`
-	challengeBadToken   = `Bearer error="invalid_token"`      //nolint:gosec // it is no credential
-	challengeLacksScope = `Bearer error="insufficient_scope"` //nolint:gosec // it is no credential
+	challengeBadToken   = `Bearer error="invalid_token"`
+	challengeLacksScope = `Bearer error="insufficient_scope"`
 )
 
 // challenge tells an API caller that was refused with status what is wrong with its token.

@@ -35,7 +35,7 @@ func (a *Auth) Error(w http.ResponseWriter, r *http.Request, err error) {
 	case refused.Status == http.StatusForbidden && errors.Is(err, permissions.ErrNotAuthorized):
 		a.emitDenied(r, err)
 		if target := a.loginRedirect(r); target != "" {
-			http.Redirect(w, r, target, http.StatusFound)
+			http.Redirect(w, r, target, http.StatusFound) //nolint:gosec // the target is the app's login URL
 			return
 		}
 		if errors.Is(err, errNotFresh) && a.redirectToSignInAgain(w, r) {

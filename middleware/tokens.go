@@ -33,11 +33,11 @@ type TokenConfig struct {
 
 func (a *Auth) checkTokenConfig(cfg TokenConfig) error {
 	if cfg.FreshSignIn < 0 {
-		return fmt.Errorf("FreshSignIn cannot be %v", cfg.FreshSignIn)
+		return fmt.Errorf("its FreshSignIn cannot be %v", cfg.FreshSignIn)
 	}
 	for _, name := range cfg.FormActions {
 		if _, err := a.pin(name); err != nil {
-			return fmt.Errorf("FormActions: %w", err)
+			return fmt.Errorf("its FormActions: %w", err)
 		}
 	}
 	if cfg.Action == "" {
@@ -45,10 +45,10 @@ func (a *Auth) checkTokenConfig(cfg TokenConfig) error {
 	}
 	action, err := a.pin(cfg.Action)
 	if err != nil {
-		return fmt.Errorf("Action: %w", err)
+		return fmt.Errorf("its Action: %w", err)
 	}
 	if action.Depth > 0 {
-		return fmt.Errorf("Action: %s takes a resource, and making a token has none", action.Name)
+		return fmt.Errorf("its Action: %s takes a resource, and making a token has none", action.Name)
 	}
 	return nil
 }

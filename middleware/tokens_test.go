@@ -177,10 +177,10 @@ func TestMakingATokenCanRequireAFreshSignIn(t *testing.T) {
 
 func TestBadTokenConfigIsRefused(t *testing.T) {
 	for want, cfg := range map[string]middleware.TokenConfig{
-		`Config.Tokens: Action: unknown action "debug-mneu"; did you mean`: {Action: "debug-mneu"},
-		"Config.Tokens: Action: view-table takes a resource":               {Action: "view-table"},
-		"Config.Tokens: FormActions: unknown action":                       {FormActions: []string{"view-table", "x"}},
-		"Config.Tokens: FreshSignIn":                                       {FreshSignIn: -1},
+		`Config.Tokens: its Action: unknown action "debug-mneu"; did you mean`: {Action: "debug-mneu"},
+		"Config.Tokens: its Action: view-table takes a resource":               {Action: "view-table"},
+		"Config.Tokens: its FormActions: unknown action":                       {FormActions: []string{"view-table", "x"}},
+		"Config.Tokens: its FreshSignIn":                                       {FreshSignIn: -1},
 	} {
 		_, err := middleware.New(middleware.Config{Secret: testkit.Secret, Tokens: cfg})
 		assert.ErrorContains(t, err, want)

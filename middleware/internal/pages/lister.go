@@ -68,7 +68,7 @@ type lister struct {
 	unlimited bool                // maxSingleChecks does not apply
 
 	filters map[string][]permissions.Filter // by action, one for each actor; nil where there is none
-	answers map[singleCheck]bool // six actions on a table all ask view-table, and a rule may be slow
+	answers map[singleCheck]bool            // six actions on a table all ask view-table, and a rule may be slow
 }
 
 type singleCheck struct{ action, resourceKey string }
