@@ -229,7 +229,7 @@ func TestUserDeleteRemovesWhatUserShowLists(t *testing.T) {
 	assert.Contains(t, s.out(0, "user show bo"), "acme")
 	assert.Contains(t, s.fails(2, "user delete bo"+withConfig), "mill")
 	assert.Contains(t, s.fails(2, "user delete ann"+withConfig), "acme")
-	assert.Contains(t, s.fails(2, "user delete ann"), "acme", "without the roles, any may be essential")
+	assert.Contains(t, s.fails(2, "user delete ann"), "acme", "the store remembers that the role was essential")
 	assert.Contains(t, s.fails(2, "user delete bo --as ann"), "only the operator")
 
 	s.out(0, "org set-member mill ann --role admin")

@@ -27,7 +27,7 @@ func deleteUserCommand() *cobra.Command {
 				return s.DeleteUser(c.Context(), checker, args[0])
 			})
 		})
-	c.Long = c.Short + ".\nIt refuses if they are a last admin, or the last with an essential role, which it knows from --config.\nWithout that, it takes any role for essential."
+	c.Long = c.Short + ".\nIt refuses if they are a last admin, or the last with an essential role, which it knows from --config.\nWithout that, it goes by which roles were essential when they were given."
 	c.PreRunE = requireOperator
 	return c
 }
