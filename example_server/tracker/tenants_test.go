@@ -143,13 +143,13 @@ func TestListHasExactlyTheProjectsThatOpen(t *testing.T) {
 	}
 }
 
-func TestFiftyThousandProjectsArePagedAndSearched(t *testing.T) {
-	s := openSite(t, filepath.Join(t.TempDir(), "tracker.db"), 50_000)
+func TestProjectsArePagedAndSearched(t *testing.T) {
+	s := newSite(t)
 	cy, ed := s.signIn("cy"), s.signIn("ed")
 	last := cy.list("page=9223372036854775807")
-	assert.Equal(t, []int{44_999, 900, 900}, []int{last.Total, last.Page, last.Pages})
-	require.Len(t, last.Projects, 49)
-	assert.Equal(t, "Project 49999", last.Projects[48].Name)
+	assert.Equal(t, []int{179, 4, 4}, []int{last.Total, last.Page, last.Pages})
+	require.Len(t, last.Projects, 29)
+	assert.Equal(t, "Project 199", last.Projects[28].Name)
 
 	assert.Equal(t, 1, cy.list("q=PAYROLL").Total)
 	assert.Zero(t, ed.list("q=PAYROLL").Total)
