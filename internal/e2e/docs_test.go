@@ -108,7 +108,7 @@ func TestLinksLeadSomewhere(t *testing.T) {
 		for _, link := range regexp.MustCompile(`\]\(([^):#]+)(?:#([^)]+))?\)`).FindAllStringSubmatch(read(t, path), -1) {
 			target := read(t, filepath.Join(filepath.Dir(path), link[1]))
 			if link[2] != "" {
-				assert.Regexp(t, "(?im)^#+ "+strings.ReplaceAll(link[2], "-", " ")+"$", target, link[0])
+				assert.Regexp(t, "(?im)^#+ "+strings.ReplaceAll(link[2], "-", "[ -]")+"$", target, link[0])
 			}
 		}
 	}
