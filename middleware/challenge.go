@@ -27,6 +27,7 @@ func (a *Auth) challenge(header http.Header, r *http.Request, status int, err er
 	case status == http.StatusUnauthorized:
 		header.Set("WWW-Authenticate", challengeNoToken)
 	case status != http.StatusForbidden, !errors.Is(err, permissions.ErrNotAuthorized), errors.Is(err, errCrossOrigin):
+		// No token would help.
 	case header.Get("WWW-Authenticate") != "": // the app has a challenge of its own
 	case a.actor(r) == nil && !web.IsBrowser(r):
 		header.Set("WWW-Authenticate", challengeNoToken)

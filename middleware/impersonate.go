@@ -106,7 +106,8 @@ func (a *Auth) cookieToReturnTo(id *identity, now time.Time) (*actorcookie.Conte
 	}
 	if own.Issued.IsZero() {
 		// The id of Datasette's cookie is a hash of its text, which signing it again would change.
-		// So it gets a successor in the same family, dated before any revocation as it is.
+		// So it gets a successor in the same family. That is dated 1970, so that, like the undated
+		// original, it ends with any revocation of its actor.
 		successor := actorcookie.New(own.Actor, time.Unix(0, 0), own.LastSecond)
 		successor.Family = familyOf(own)
 		return successor, nil

@@ -139,9 +139,12 @@ func (a *Auth) refuseImpersonated(r *http.Request, to string) error {
 	if impersonation.Target(r.Context()) != "" {
 		return errImpersonating(to)
 	}
-	if nearest := identityOf(r.Context()); !a.config.Impersonation.isOn() || nearest != nil && nearest.auth == a {
+	nearest := identityOf(r.Context())
+	authenticated := nearest != nil && nearest.auth == a
+	if authenticated || !a.config.Impersonation.isOn() {
 		return nil
 	}
+	// The context cannot tell, so look at the cookies.
 	held, err := a.heldCookies(r.Context(), r)
 	if slices.ContainsFunc(held, func(c *actorcookie.Contents) bool { return c.Real != nil }) {
 		return errImpersonating(to)

@@ -121,6 +121,7 @@ func (a *Auth) Credential(r *http.Request) (permissions.Credential, bool) {
 }
 
 // credentialOf reads the request's token or cookie again, whether or not it has expired meanwhile.
+// So a token is verified as of the zero time.
 func (a *Auth) credentialOf(id *identity) (permissions.Credential, error) {
 	if id.cookie == nil {
 		return a.tokens.Verify(id.text, time.Time{}, a.checker.Settings().MaxTokenTTL)

@@ -91,7 +91,8 @@ func (a *Auth) recordedSessions(ctx context.Context, id *identity) ([]permission
 	return all, nil
 }
 
-// sessionID returns the id of the session that the request's cookie belongs to or has replaced.
+// sessionID returns the id of the request's session. A cookie that SignIn put in place of a session's
+// is of its family, and so counts as that session.
 func (id *identity) sessionID() string {
 	if id.cookie == nil {
 		return ""

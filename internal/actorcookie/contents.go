@@ -74,6 +74,7 @@ func (c *Contents) FamilyEnd(now time.Time) int64 {
 		return end
 	}
 	// c knows nothing of cookies that were issued after it. Allow for one of the same lifetime, issued just now.
+	// One with a longer lifetime would outlast the revocation, but nothing records that it exists.
 	lifetime := c.LastSecond - c.Issued.Unix()
 	return max(end, now.Unix()+lifetime)
 }
