@@ -12,6 +12,9 @@ import (
 
 type identityKey struct{}
 
+// identifyingKey marks the request that an Auth passes to the app's callbacks while it finds the actor.
+type identifyingKey struct{ auth *Auth }
+
 // An identity is a context with the outcome of authenticating a request.
 type identity struct {
 	context.Context
@@ -23,6 +26,9 @@ type identity struct {
 	text, ownID string
 	tokenID     string
 	cookie      *actorcookie.Contents
+
+	// replacement is the new cookie, once a sign-in during this request has revoked the one above.
+	replacement *actorcookie.Contents
 
 	restrictions *restrict.Memo // the actor's, if they are long
 
@@ -66,9 +72,12 @@ func (a *Auth) identity(r *http.Request) *identity {
 		}
 	}
 	own := &identity{Context: r.Context(), auth: a}
-	if nearest != nil { // only another Auth has run
-		_ = a.identify(r, own) // after an error, own is still anonymous
+	if nearest == nil || r.Context().Value(identifyingKey{a}) != nil {
+		return own
 	}
+	// Only another Auth has run. Without the mark, an OnEvent that asks for the actor would recurse without end.
+	marked := r.WithContext(context.WithValue(r.Context(), identifyingKey{a}, true))
+	_ = a.identify(marked, own) // after an error, own is still anonymous
 	return own
 }
 

@@ -366,3 +366,14 @@ func TestSlowFormCannotBringBackASessionThatHasEnded(t *testing.T) {
 	assert.Equal(t, 403, slowly("id=bo", s.session(ann, workday)).Code)
 	assert.Nil(t, s.who(cookieOf(slowly("stop=1", s.impersonate(s.session(ann, workday), "bo")))))
 }
+
+func TestLogoutEndsTheRealSessionEvenAfterTheTargetWasRevoked(t *testing.T) {
+	withRevocations(t, supportDesk(t), func(t *testing.T, s deployment) {
+		own := s.session(ann, workday)
+		asBo := s.impersonate(own, "bo")
+		require.NoError(t, s.config.Revocations.RevokeActor(t.Context(), "", "bo"))
+		require.Equal(t, ann, s.who(own))
+		s.logOut(asBo)
+		assert.Nil(t, s.who(own))
+	})
+}

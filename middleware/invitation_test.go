@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/url"
 	"testing"
@@ -186,4 +187,17 @@ func TestInvitationInAStoreEndsWhenItsMakerLogsOutEverywhere(t *testing.T) {
 	require.Equal(t, 302, ws.do("POST /-/logout everywhere=1", ws.as("ann")).Code)
 	assert.Equal(t, 404, ws.do("POST /-/invitation token="+open, ws.as("new")).Code)
 	assert.Equal(t, []string{"user:ann owner acme", "user:new member acme"}, ws.stored())
+}
+
+func TestCookieRevokedDuringTheRequestMakesNoInvitation(t *testing.T) {
+	revocations := newOwnRevocations(time.Now)
+	ws := newWorkspaces(t, middleware.Config{Revocations: revocations})
+	revocations.now = ws.clock.Now
+	r := request("POST /-/members at=", ws.as("ann"), browser)
+	r.Body = io.NopCloser(readerFunc(func(p []byte) (int, error) {
+		require.NoError(t, revocations.RevokeActor(t.Context(), "", "ann"))
+		return copy(p, "at=acme&action=invite&role=admin"), io.EOF
+	}))
+	assert.Equal(t, 403, serve(ws.Handler(ok), r).Code)
+	assert.Empty(t, ws.invitations())
 }

@@ -46,6 +46,10 @@ func (h membersHost) Manager(r *http.Request) (membership.Manager, error) {
 	if rule == nil { // a reload has dropped it
 		return nil, fmt.Errorf("Config.Members: %w", errNoGrantsRule)
 	}
+	// An invitation or a grant would outlive a revocation that came while the form was being read.
+	if err := h.auth.checkStillSignedIn(r); err != nil {
+		return nil, err
+	}
 	return rule.ManagerFor(h.auth.checker, h.auth.actor(r)), nil
 }
 

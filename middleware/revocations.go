@@ -99,6 +99,28 @@ func (a *Auth) completeHolder(ctx context.Context, c permissions.Credential) (pe
 	return actor, nil
 }
 
+var errSignInRevoked = deniedf("this sign-in was revoked")
+
+// checkStillSignedIn returns errSignInRevoked if the request's token or cookie has been revoked since
+// the request began. A client that sends its body slowly can make that time as long as it likes.
+func (a *Auth) checkStillSignedIn(r *http.Request) error {
+	id := a.identity(r)
+	var gone bool
+	var err error
+	if id.replacement != nil {
+		gone, err = a.cookieRevoked(r.Context(), id.replacement)
+	} else {
+		gone, err = a.revokedSinceAdmitted(r.Context(), id)
+	}
+	switch {
+	case err != nil:
+		return web.Failure(err)
+	case gone:
+		return errSignInRevoked
+	}
+	return nil
+}
+
 // revokedSinceAdmitted asks again whether the token or cookie of a request has been revoked.
 func (a *Auth) revokedSinceAdmitted(ctx context.Context, id *identity) (bool, error) {
 	if id.text == "" || a.config.Revocations == nil {

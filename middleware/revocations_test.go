@@ -2,6 +2,7 @@ package middleware_test
 
 import (
 	"bytes"
+	"context"
 	"io"
 	"net/http"
 	"regexp"
@@ -163,4 +164,45 @@ func TestAppMakesATokenAsThePageWould(t *testing.T) {
 
 	_, err = s.CreateToken(request("GET /"), made, 0, nil)
 	assert.ErrorIs(t, err, permissions.ErrNotAuthorized, "a token cannot be traded for a wider one")
+}
+
+func TestHandlerThatSignsInCanAlsoMakeAToken(t *testing.T) {
+	withRevocations(t, middleware.Config{}, func(t *testing.T, s deployment) {
+		for _, signIn := range []func(http.ResponseWriter, *http.Request) error{
+			func(w http.ResponseWriter, r *http.Request) error { return s.SignIn(w, r, bo, time.Hour) },
+			func(w http.ResponseWriter, r *http.Request) error { return s.StartSession(w, r, bo, workday) },
+		} {
+			_, err := s.inHandler(func(w http.ResponseWriter, r *http.Request) error {
+				require.NoError(t, signIn(w, r))
+				_, err := s.CreateToken(r, bo, time.Hour, nil)
+				assert.NoError(t, err, "the request's cookie was replaced, not taken back")
+
+				require.NoError(t, s.config.Revocations.RevokeActor(t.Context(), "", "bo"))
+				s.clock.Advance(1)
+				_, err = s.CreateToken(r, bo, time.Hour, nil)
+				return err
+			}, s.cookie(ann))
+			assert.ErrorIs(t, err, permissions.ErrNotAuthorized, "the new cookie was revoked in its turn")
+		}
+	})
+}
+
+// hangsUpOnRevoke is a store whose client leaves just as a revocation begins.
+type hangsUpOnRevoke struct {
+	*store.Store
+	hangUp func()
+}
+
+func (h hangsUpOnRevoke) Revoke(ctx context.Context, by string, c permissions.Credential) error {
+	h.hangUp()
+	return h.Store.Revoke(ctx, by, c)
+}
+
+func TestRevokingATokenOutlastsItsClient(t *testing.T) {
+	ctx, hangUp := context.WithCancel(t.Context())
+	s := newSite(t, middleware.Config{Now: time.Now, Revocations: hangsUpOnRevoke{memoryStore(t, store.Config{}), hangUp}})
+	text, made, err := s.IssueToken(request("GET /"), ann, middleware.TokenOptions{})
+	require.NoError(t, err)
+	serve(s.Handler(ok), request("POST /-/create-token revoke="+made.ID, s.cookie(ann)).WithContext(ctx))
+	assert.Equal(t, 401, s.do("GET /open", "Authorization: Bearer "+text).Code)
 }

@@ -163,8 +163,18 @@ func (a *Auth) replaceCookies(w http.ResponseWriter, r *http.Request, ended []*a
 		return err
 	}
 	a.setCookie(w, r, line)
+	a.noteReplacement(r, ended, c)
 	a.emit(r, Event{Kind: EventSignIn, Actor: c.Actor})
 	return nil
+}
+
+// noteReplacement lets a request whose own cookie is among ended go on under the new one.
+func (a *Auth) noteReplacement(r *http.Request, ended []*actorcookie.Contents, replacement *actorcookie.Contents) {
+	for _, c := range ended {
+		if id := a.identity(r); id.cookie != nil && id.cookie.ID == c.ID {
+			id.replacement = replacement
+		}
+	}
 }
 
 func (a *Auth) revokeReplaced(r *http.Request, ended []*actorcookie.Contents) error {

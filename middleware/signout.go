@@ -82,7 +82,7 @@ func (a *Auth) heldCookies(ctx context.Context, r *http.Request) ([]*actorcookie
 		if slices.ContainsFunc(held, func(earlier *actorcookie.Contents) bool { return earlier.ID == c.ID }) {
 			continue
 		}
-		gone, err := a.cookieRevoked(ctx, c)
+		gone, err := a.revokedForHolder(ctx, *c)
 		if err != nil {
 			return held, web.Failure(err)
 		}
@@ -91,6 +91,15 @@ func (a *Auth) heldCookies(ctx context.Context, r *http.Request) ([]*actorcookie
 		}
 	}
 	return held, nil
+}
+
+// revokedForHolder is cookieRevoked, except that it takes an impersonation as the real person's.
+// If the target logs out everywhere, the real person's session is still there to be ended.
+func (a *Auth) revokedForHolder(ctx context.Context, c actorcookie.Contents) (bool, error) {
+	if c.Real != nil {
+		c.Actor = c.Real.Actor
+	}
+	return a.cookieRevoked(ctx, &c)
 }
 
 // revokeCookie ends c and its family. For an impersonation, it ends the real person's cookie too.

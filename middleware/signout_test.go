@@ -297,3 +297,30 @@ func TestSameSiteAndPartitionedCanBeChosen(t *testing.T) {
 	_, err := middleware.New(middleware.Config{Secret: testkit.Secret, Cookie: middleware.CookieConfig{SameSite: 9}})
 	assert.ErrorContains(t, err, "Config.Cookie: SameSite")
 }
+
+func TestCallbackCanAskAboutTheRequestBehindAnotherAuth(t *testing.T) {
+	other := newSite(t, middleware.Config{Secret: "the secret of another app"})
+	var auth *middleware.Auth
+	events := 0
+	auth, err := middleware.New(middleware.Config{Secret: testkit.Secret, OnEvent: func(r *http.Request, _ middleware.Event) {
+		events++
+		require.Less(t, events, 10, "each event causes another")
+		_, found := auth.Credential(r)
+		assert.False(t, found)
+	}})
+	require.NoError(t, err)
+	assert.Equal(t, 200, serve(other.Authenticate(auth.Authenticate(ok)), request("GET /", other.cookie(ann))).Code)
+	assert.NotZero(t, events)
+}
+
+func TestSigningInTooLateIsAnErrorBehindAnotherAuthToo(t *testing.T) {
+	s := newSite(t, middleware.Config{Caching: middleware.AlwaysPrivate})
+	other := newSite(t, middleware.Config{Secret: "the secret of another app"})
+	var err error
+	late := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.WriteHeader(http.StatusOK)
+		err = s.SignIn(w, r, ann, time.Hour)
+	})
+	serve(s.Authenticate(other.Authenticate(late)), request("POST /"))
+	assert.ErrorContains(t, err, "the response has started")
+}

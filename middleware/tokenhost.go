@@ -45,7 +45,9 @@ func (h pageHost) ListTokens(r *http.Request) ([]permissions.Credential, error) 
 }
 
 func (h pageHost) RevokeToken(r *http.Request, tokenID string) error {
-	own, err := h.ListTokens(r)
+	ctx, cancel := outlastClient(r)
+	defer cancel()
+	own, err := h.ListTokens(r.WithContext(ctx))
 	if err != nil {
 		return err
 	}
@@ -53,7 +55,7 @@ func (h pageHost) RevokeToken(r *http.Request, tokenID string) error {
 	if i < 0 {
 		return web.BadRequest("you have no such token; it may have expired, or been revoked already")
 	}
-	if err := h.auth.config.Revocations.Revoke(r.Context(), h.Actor(r).ID(), own[i]); err != nil {
+	if err := h.auth.config.Revocations.Revoke(ctx, h.Actor(r).ID(), own[i]); err != nil {
 		return err
 	}
 	h.auth.emit(r, Event{Kind: EventRevoked, Actor: own[i].Actor})

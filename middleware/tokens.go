@@ -73,7 +73,7 @@ type TokenOptions struct {
 // is an error for which [Auth.Error] answers 400.
 //
 // It is for the app to make sure that whoever makes the request may be given that token.
-// If their cookie has been revoked since the request began, they get none.
+// If their cookie or token has been revoked since the request began, they get none.
 func (a *Auth) IssueToken(r *http.Request, actor permissions.Actor, options TokenOptions) (string, permissions.Credential, error) {
 	if err := a.mayCreateToken(r, actor); err != nil {
 		return "", permissions.Credential{}, err
@@ -168,19 +168,19 @@ func (a *Auth) createToken(r *http.Request, actor permissions.Actor, options Tok
 			return "", permissions.Credential{}, err
 		}
 	}
-	if err := a.checkStillSignedIn(r, credential); err != nil {
+	if err := a.withholdIfSignedOut(r, credential); err != nil {
 		return "", permissions.Credential{}, err
 	}
 	a.emit(r, Event{Kind: EventTokenCreated, Actor: credential.Actor})
 	return text, credential, nil
 }
 
-// checkStillSignedIn withholds a token if the caller's cookie was revoked since the request began.
-// The token is dated after that revocation, and a slow body can make the gap as long as it likes.
-func (a *Auth) checkStillSignedIn(r *http.Request, token permissions.Credential) error {
-	gone, err := a.revokedSinceAdmitted(r.Context(), a.identity(r))
-	if err != nil || !gone {
+// withholdIfSignedOut revokes a new token if the caller's own credential was revoked during the request.
+// The token is dated after that revocation, and so would survive it.
+func (a *Auth) withholdIfSignedOut(r *http.Request, token permissions.Credential) error {
+	err := a.checkStillSignedIn(r)
+	if !errors.Is(err, errSignInRevoked) {
 		return err
 	}
-	return cmp.Or(a.config.Revocations.Revoke(r.Context(), token.Actor.ID(), token), deniedf("this sign-in was revoked"))
+	return cmp.Or(a.config.Revocations.Revoke(r.Context(), token.Actor.ID(), token), err)
 }

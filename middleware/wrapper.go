@@ -102,8 +102,10 @@ var errResponseStarted = errors.New("middleware: the response has started, so th
 
 // checkNotStarted returns an error if it is too late to set a cookie. Only a wrapped writer can tell.
 func checkNotStarted(r *http.Request) error {
-	if id := identityOf(r.Context()); id != nil && id.response != nil && id.response.started.Load() {
-		return errResponseStarted
+	for id := identityOf(r.Context()); id != nil; id = identityOf(id.Context) {
+		if id.response != nil && id.response.started.Load() {
+			return errResponseStarted
+		}
 	}
 	return nil
 }
