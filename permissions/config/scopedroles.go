@@ -82,13 +82,17 @@ func (r *reader) readScopedRoles(body entry) {
 }
 
 func (r *reader) scopedRole(declared entry) scopedroles.Role {
-	fields, fileName := roleFields, r.name
+	fileName := r.name
 	role := scopedroles.Role{
 		Name:    scopedroles.Word{Text: declared.key, Line: declared.line},
 		Mistake: func(line int, message string) error { return Problem{File: fileName, Line: line, Message: message} },
 	}
-	if slices.Contains(fields, declared.key) && declared.value.Kind != yaml.MappingNode {
+	if slices.Contains(roleFields, declared.key) && declared.value.Kind != yaml.MappingNode {
 		r.errorf(declared.line, "%s is read as the name of a role; indent it below the role that it belongs to", declared.key)
+		return role
+	}
+	if declared.value.Kind == yaml.SequenceNode {
+		r.errorf(declared.line, "the role %q is a list; write its actions as {can: [a, b]}", declared.key)
 		return role
 	}
 	for _, e := range r.entries(declared) {
@@ -102,8 +106,8 @@ func (r *reader) scopedRole(declared entry) scopedroles.Role {
 		case "essential":
 			role.Essential = r.boolean(e)
 		default:
-			if !r.misspelled(e, fields) {
-				r.errorf(e.line, "unknown key %q; a role has %s", e.key, strings.Join(fields, ", "))
+			if !r.misspelled(e, roleFields) {
+				r.errorf(e.line, "unknown key %q; a role has %s", e.key, strings.Join(roleFields, ", "))
 			}
 		}
 	}

@@ -1,8 +1,8 @@
 package grants
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"iter"
 	"maps"
@@ -63,7 +63,7 @@ func (m Manager) DeleteScope(ctx context.Context, scope permissions.Resource) er
 // It keeps every grant, and changes no config file and no token. So when a project goes to another
 // tenant, delete its scope instead: the people whom the old tenant let in would come along.
 func (m Manager) MoveScope(ctx context.Context, from, to permissions.Resource) error {
-	if err := errors.Join(m.checkMayReshape(from), m.checkMayReshape(to)); err != nil {
+	if err := cmp.Or(m.checkMayReshape(from), m.checkMayReshape(to)); err != nil {
 		return err
 	}
 	if isWithin(to, from) {
