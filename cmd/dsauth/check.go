@@ -35,7 +35,7 @@ type policyFlags struct {
 
 func addPolicyFlags(c *cobra.Command) *policyFlags {
 	f, flags := &policyFlags{}, c.Flags()
-	addConfigFlags(flags, "a datasette.yaml or datasette.json")
+	addConfigFlags(c, flags, "a datasette.yaml or datasette.json")
 	addStoreFlag(flags)
 	flags.BoolVar(&f.config.Root, "root", false, "switch root on")
 	flags.BoolVar(&f.config.Settings.DefaultDeny, "default-deny", false, "make every default deny")
@@ -56,10 +56,22 @@ func (f *policyFlags) withPolicy(c *cobra.Command, ask func(*store.Store, *polic
 		}
 		return ask(s, p, actor)
 	}
-	if _, set := storeLocation(c); set {
-		return withStore(c, reading, use)
+	if _, set := storeLocation(c); !set {
+		return use(nil)
 	}
-	return use(nil)
+	return withStore(c, reading, func(s *store.Store) error {
+		warnIfGrantsAreLeftOut(c, s)
+		return use(s)
+	})
+}
+
+func warnIfGrantsAreLeftOut(c *cobra.Command, s *store.Store) {
+	if pathOf(c, "config") != "" {
+		return
+	}
+	if stored, err := s.Grants().Operator(nil).At(c.Context(), nil); err == nil && len(stored) > 0 {
+		warnf(c, "the store's grants are left out: give --config, a file that has their roles under scoped_roles")
+	}
 }
 
 func checkCommand() *cobra.Command {
@@ -136,7 +148,8 @@ func (p *policy) action(name string) (permissions.Action, error) {
 }
 
 func warnIfOneSegment(c *cobra.Command, action permissions.Action, resource []string) {
-	if action.Depth == permissions.AnyDepth && len(resource) == 1 && strings.Contains(resource[0], "/") {
+	takesSeveral := action.Depth == permissions.AnyDepth || action.Depth > 1
+	if takesSeveral && len(resource) == 1 && strings.Contains(resource[0], "/") {
 		warnf(c, "%q is one segment; give each segment of a path as an argument of its own", resource[0])
 	}
 }
@@ -152,10 +165,9 @@ func checkOne(c *cobra.Command, p *policy, q question) error {
 		return err
 	}
 	c.Printf("%s\nstep %d (%s): %s\n", verdict(why.Allowed), why.Step, why.Step, why.Reason)
-	_, hasStore := storeLocation(c)
 	table := tabwriter.NewWriter(c.OutOrStdout(), 0, 0, 2, ' ', 0)
 	for _, f := range why.Findings {
-		if f.Effect != "" || f.Reason != "" || hasStore || f.Rule == cmp.Or(pathOf(c, "config"), pathOf(c, "metadata")) { // not the silence of empty rules
+		if f.Effect != "" || f.Reason != "" || p.silenceMatters(c, f.Rule) {
 			asked := strings.Join(append([]string{f.Action}, f.Resource...), " ")
 			fmt.Fprintf(table, "  %s\t%s\t%s\n", asked, cmp.Or(f.Effect, "no opinion"), cmp.Or(f.Reason, f.Rule))
 		}
@@ -164,4 +176,16 @@ func checkOne(c *cobra.Command, p *policy, q question) error {
 		err = errNo
 	}
 	return err
+}
+
+// silenceMatters reports whether to show that a rule has no opinion. An empty one could have none.
+func (p *policy) silenceMatters(c *cobra.Command, rule string) bool {
+	_, hasStore := storeLocation(c)
+	switch rule {
+	case cmp.Or(pathOf(c, "config"), pathOf(c, "metadata")):
+		return true
+	case "grants":
+		return hasStore && p.hasScopedRoles
+	}
+	return hasStore
 }

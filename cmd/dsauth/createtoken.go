@@ -12,7 +12,6 @@ import (
 	"github.com/dsauth-go/dsauth/internal/jsonval"
 	"github.com/dsauth-go/dsauth/internal/wire"
 	"github.com/dsauth-go/dsauth/permissions"
-	"github.com/dsauth-go/dsauth/permissions/grants"
 	"github.com/dsauth-go/dsauth/permissions/roles"
 	"github.com/dsauth-go/dsauth/token"
 )
@@ -40,7 +39,7 @@ func createTokenCommand() *cobra.Command {
 			"dsauth create-token ann -a view-instance -d docs view-table -r docs reports insert-row\n"+
 			"dsauth create-token ann --at acme/projects/7 view-project --config policy.yaml", nil)
 	addSecretFlag(c)
-	addConfigFlags(c.Flags(), "a config file, for the app's own actions")
+	addConfigFlags(c, c.Flags(), "a config file, for the app's own actions")
 	ttl := addLifetimeFlag(c)
 	debug := c.Flags().Bool("debug", false, "also print what the token holds")
 	for _, s := range listingFlags {
@@ -109,7 +108,7 @@ func (f *listingFlag) read(words []string) (listing, error) {
 	}
 	var err error
 	if f.name == "at" {
-		l.segments, err = grants.ParseScope(words[0])
+		l.segments, err = parseScope(words[0])
 	}
 	return l, err
 }

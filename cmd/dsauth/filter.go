@@ -11,7 +11,6 @@ import (
 	"github.com/dsauth-go/dsauth/internal/condition"
 	"github.com/dsauth-go/dsauth/internal/jsonval"
 	"github.com/dsauth-go/dsauth/permissions"
-	"github.com/dsauth-go/dsauth/permissions/grants"
 	"github.com/dsauth-go/dsauth/permissions/store"
 )
 
@@ -86,105 +85,59 @@ func printFilter(c *cobra.Command, p *policy, actor permissions.Actor, actionNam
 }
 
 func (f filterFlags) query() (permissions.SQL, error) {
-	query := permissions.SQL{
-		Dialect:        permissions.Dialect(f.dialect),
-		FirstParameter: f.firstParameter,
-		Dataset:        permissions.DatasetColumns{Organization: parseColumn(f.organization), Creator: parseColumn(f.creator), Private: f.private},
-	}
+	query := permissions.SQL{Dialect: permissions.Dialect(f.dialect), FirstParameter: f.firstParameter}
 	if query.Dialect != permissions.SQLite && query.Dialect != permissions.PostgreSQL {
 		return query, fmt.Errorf("--dialect must be %s or %s", permissions.SQLite, permissions.PostgreSQL)
 	}
-	for i, text := range f.columns {
-		if _, expression := cutColumnType(text); strings.TrimSpace(expression) == "" {
-			return query, fmt.Errorf("--column number %d has no expression", i+1)
-		}
-		query.Segments = append(query.Segments, parseColumn(text))
+	if f.firstParameter < 0 {
+		return query, errors.New("--first-parameter must be 1 or more")
 	}
+	for _, text := range f.columns {
+		column, err := parseColumn(text)
+		if err != nil {
+			return query, fmt.Errorf("--column %q %w", text, err)
+		}
+		query.Segments = append(query.Segments, column)
+	}
+	if f.organization == "" && f.creator == "" {
+		return query, nil
+	}
+	organization, err := parseColumn(f.organization)
+	if err != nil {
+		return query, fmt.Errorf("--organization-column %w", err)
+	}
+	creator, err := parseColumn(f.creator)
+	if err != nil {
+		return query, fmt.Errorf("--creator-column %w", err)
+	}
+	query.Dataset = permissions.DatasetColumns{Organization: organization, Creator: creator, Private: f.private}
 	return query, nil
 }
 
-// cutColumnType splits "integer:id". It leaves PostgreSQL's cast of a column that is so named, "uuid::text", whole.
-func cutColumnType(text string) (columnType, expression string) {
-	columnType, expression, found := strings.Cut(text, ":")
-	if !found || strings.HasPrefix(expression, ":") || columnType != "text" && columnType != "integer" && columnType != "uuid" {
-		return "text", text
-	}
-	return columnType, expression
-}
-
-var sqlString = regexp.MustCompile(`^'((?:[^']|'')*)'$`)
+var (
+	// typedColumn matches "integer:id", and not PostgreSQL's cast of a column that is so named, "uuid::text".
+	typedColumn = regexp.MustCompile(`(?s)^(\w+):([^:].*|)$`)
+	sqlString   = regexp.MustCompile(`^'((?:[^']|'')*)'$`)
+)
 
 // parseColumn takes a string in SQL's quotes for a literal segment, which spares the database comparing it.
-func parseColumn(text string) permissions.Column {
-	columnType, expression := cutColumnType(text)
-	switch columnType {
-	case "integer":
-		return permissions.IntegerColumn(expression)
-	case "uuid":
-		return permissions.UUIDColumn(expression)
+func parseColumn(text string) (permissions.Column, error) {
+	columnType, expression := "text", text
+	if parts := typedColumn.FindStringSubmatch(text); parts != nil {
+		columnType, expression = parts[1], parts[2]
 	}
-	if quoted := sqlString.FindStringSubmatch(expression); quoted != nil {
-		return permissions.Literal(strings.ReplaceAll(quoted[1], "''", "'"))
+	quoted := sqlString.FindStringSubmatch(expression)
+	switch {
+	case strings.TrimSpace(expression) == "":
+		return permissions.Column{}, errors.New("has no expression")
+	case columnType == "integer":
+		return permissions.IntegerColumn(expression), nil
+	case columnType == "uuid":
+		return permissions.UUIDColumn(expression), nil
+	case columnType != "text":
+		return permissions.Column{}, fmt.Errorf("has the unknown type %q; write integer:, uuid:, or nothing for text", columnType)
+	case quoted != nil:
+		return permissions.Literal(strings.ReplaceAll(quoted[1], "''", "'")), nil
 	}
-	return permissions.TextColumn(expression)
-}
-
-func whoCommand() *cobra.Command {
-	c := command("who ACTION [SEGMENT...]", "List those whom grants allow an action on a resource",
-		"dsauth who view-project acme projects 7 --config policy.yaml --store auth.db", nil)
-	c.Long = c.Short + ".\nOnly grants are searched. With --actor, it shows what that actor may see of the list."
-	c.ValidArgsFunction = completeActions
-	c.Args = func(c *cobra.Command, args []string) error {
-		if len(args) == 0 {
-			return usageError(c)
-		}
-		return nil
-	}
-	asking := addPolicyFlags(c)
-	c.RunE = func(c *cobra.Command, args []string) error {
-		if err := needRoles(c); err != nil {
-			return err
-		}
-		return asking.withPolicy(c, func(s *store.Store, p *policy, actor permissions.Actor) error {
-			return printWho(c, s, p, actor, args[0], args[1:])
-		})
-	}
-	return c
-}
-
-func printWho(c *cobra.Command, s *store.Store, p *policy, asker permissions.Actor, actionName string, resource []string) error {
-	if s == nil {
-		return errNoStoreNamed
-	}
-	action, err := p.action(actionName)
-	if err != nil {
-		return err
-	}
-	warnIfOneSegment(c, action, resource)
-	manager := s.Grants().Operator(p.checker)
-	if c.Flag("actor").Changed {
-		asker, err = p.complete(c.Context(), asker)
-		if err != nil {
-			return err
-		}
-		manager = s.Grants().As(p.checker, asker)
-	}
-	audience, err := manager.Who(c.Context(), action.Name, resource...)
-	if err != nil {
-		return err
-	}
-	for _, reached := range audience.Reached {
-		c.Printf("%s %s\n", reached.Who, through(reached.Holding))
-	}
-	c.PrintErrln("note:", audience.Note)
-	return nil
-}
-
-// through says by which grant, and by way of which teams, someone is reached.
-func through(h grants.Holding) string {
-	text := fmt.Sprintf("through %s at %s%s", h.Role, showScope(h.Scope), until(h.Expires))
-	for _, team := range h.Teams {
-		text += ", in " + team.String()
-	}
-	return text
+	return permissions.TextColumn(expression), nil
 }

@@ -69,6 +69,12 @@ func (l *lifetime) Type() string   { return "SECONDS" }
 // requiredFlag adds a string flag that must be given, and completes it from choices.
 func requiredFlag(c *cobra.Command, value *string, name, usage string, choices ...string) {
 	c.Flags().StringVar(value, name, "", usage)
-	must(c.MarkFlagRequired(name))
+	markRequired(c, name)
 	must(c.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)))
+}
+
+func markRequired(c *cobra.Command, names ...string) {
+	for _, name := range names {
+		must(c.MarkFlagRequired(name))
+	}
 }

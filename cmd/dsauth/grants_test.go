@@ -85,11 +85,59 @@ func TestGrantRefusesBadArguments(t *testing.T) {
 	for line, want := range map[string]string{
 		"give guest --to user:bo": `"at"`, "give guest --at acme": `"to"`, "give guest --to bo --at acme": "user:", "remove bo --at acme": "user:",
 		"give guest --to user:bo --at acme//7": "--at", "give member --to anyone --at acme": "public", "invite guest --at acme --for=": "--for",
-		"delete-scope a%zz": "%25", "move-scope acme": "usage",
+		"delete-scope a%zz": "%25", "move-scope acme": "usage", `give guest --to user:bo --at ""`: "--at=", "withdraw -dPGZ": "after --",
+		"take member --from user:cy --from user:bo --at acme": "more than once", "remove user:bo --at globex --at acme": "more than once",
 	} {
 		assert.Contains(t, s.fails(2, "grant "+line+withConfig), want, line)
 	}
 	assert.Equal(t, before, s.out(0, "export"))
+}
+
+func TestGrantReadsBackWhatItLists(t *testing.T) {
+	s := newStoreShell(t)
+	s.write("p.yaml", `scoped_roles: {"a@b/c": {can: [view-table]}, "50%": {can: [view-table]}}`)
+	s.out(0, "grant give a%40b%2Fc --to user:ann --at %22%22"+withConfig)
+	s.out(0, "grant give 50% --to team:a%40b%2Fc@x --at="+withConfig)
+	assert.Equal(t, "team:a%40b%2Fc@x\t50%25\t\"\"\nuser:ann\ta%40b%2Fc\t%22%22\n", s.out(0, "grant list"))
+	s.out(0, "grant take a@b/c --from user:ann --at %22%22"+withConfig)
+	s.out(0, "grant take 50%25 --from team:a%40b%2Fc@x --at="+withConfig)
+	assert.Empty(t, s.out(0, "grant list"))
+}
+
+func TestDeletingOrMovingAnEmptyScopeWarns(t *testing.T) {
+	s := newTrackerShell(t)
+	for _, line := range []string{"delete-scope acme/porjects", "move-scope acem initech"} {
+		assert.Contains(t, s.fails(0, "grant "+line), "no grant or invitation", line)
+	}
+	s.out(0, "grant invite guest --at hooli"+withConfig)
+	for _, line := range []string{"delete-scope acme/projects", "move-scope acme initech", "delete-scope hooli"} {
+		assert.Empty(t, s.fails(0, "grant "+line), line)
+	}
+	assert.Equal(t, 1, strings.Count(s.fails(1, "grant move-scope globex x --as cy"+withConfig), "only the operator"))
+}
+
+func TestConfigWithoutRolesIsNamed(t *testing.T) {
+	s := newTrackerShell(t)
+	for _, text := range []string{"allow: true", "scoped_roles: {guest: [view-table]}"} {
+		s.write("p.yaml", text)
+		for _, line := range []string{"grant give guest --to user:bo --at acme", "grant list --as ann", "who view-instance"} {
+			assert.Contains(t, s.fails(2, line+withConfig), "p.yaml has none", line)
+		}
+	}
+	assert.Contains(t, s.fails(0, "lint"+withConfig), "write its actions as {can:")
+}
+
+func TestCheckSpeaksOfGrantsOnlyWhereTheyCount(t *testing.T) {
+	stdout, stderr := newStoreShell(t, "role create staff").expect(0, "check view-instance")
+	assert.NotContains(t, stdout+stderr, "grants")
+
+	s := newTrackerShell(t)
+	_, stderr = s.expect(0, "check view-instance")
+	assert.Regexp(t, "^warning: the store's grants are left out: give --config.*\n$", stderr)
+	stdout, stderr = s.expect(0, "check view-instance"+withConfig)
+	assert.Contains(t, stdout, "no opinion  grants")
+	assert.Empty(t, stderr)
+	assert.Contains(t, s.fails(2, "check view-project acme/projects/7"+withConfig), "is one segment")
 }
 
 func TestInviteListAndWithdraw(t *testing.T) {
@@ -196,7 +244,8 @@ func TestFilterRefusesBadArguments(t *testing.T) {
 	for line, want := range map[string]string{
 		"view-database --column a": "dialect", "view-database --column a --dialect mysql": "--dialect", "view-table --column a --dialect sqlite": "depth 2",
 		"view-database --column integer: --dialect sqlite": "no expression", "view-databse --column a --dialect sqlite": "did you mean",
-		"read --column a --dialect sqlite": "read",
+		"read --column a --dialect sqlite": "read", "view-database --column int:id --dialect sqlite": `unknown type "int"`,
+		"view-database --column a --dialect postgres --first-parameter -1": "--first-parameter",
 	} {
 		assert.Contains(t, s.fails(2, "filter "+line), want, line)
 	}

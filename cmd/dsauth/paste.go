@@ -23,7 +23,7 @@ var (
 // quotes, or a whole Cookie, Set-Cookie or Authorization line.
 func findCredential(pasted string) (string, error) {
 	words := strings.FieldsFunc(quotes.Replace(pasted), func(r rune) bool {
-		return unicode.IsSpace(r) || strings.ContainsRune(";:,\uFEFF\u200B", r)
+		return unicode.IsSpace(r) || strings.ContainsRune(";:,{}[]()<>\uFEFF\u200B", r)
 	})
 	var named, shaped, values []string
 	for _, word := range words {

@@ -41,6 +41,7 @@ func TestCredentialIsReadAsPeoplePasteIt(t *testing.T) {
 		s.cookieOf(newCookie("ann"), true):  cookieForms,
 		strings.TrimSpace(s.out(0, "create-token ann")): {
 			"'@'", "BEARER @", "authorization: bearer @", `"Authorization": "Bearer @",`, "curl -H 'Authorization: Bearer @' https://example.com/", "TOKEN=@",
+			`{"token":"@"}`, "<code>@</code>", "(@)",
 		},
 	} {
 		for _, form := range forms {

@@ -18,10 +18,10 @@ import (
 	"github.com/dsauth-go/dsauth/permissions/store"
 )
 
-// A fileFlag is the value of --config or --metadata. It remembers a path that a later one replaced.
+// A fileFlag is the value of --config or --metadata.
 type fileFlag struct {
-	path    string
-	dropped []string
+	command    *cobra.Command
+	name, path string
 }
 
 func (f *fileFlag) Set(path string) error {
@@ -29,7 +29,7 @@ func (f *fileFlag) Set(path string) error {
 		return errors.New("the path is empty")
 	}
 	if f.path != "" {
-		f.dropped = append(f.dropped, f.path)
+		warnf(f.command, "--%s is given more than once, and files are not merged: %s is ignored in favour of %s", f.name, f.path, path)
 	}
 	f.path = path
 	return nil
@@ -38,30 +38,26 @@ func (f *fileFlag) Set(path string) error {
 func (f *fileFlag) String() string { return f.path }
 func (f *fileFlag) Type() string   { return "FILE" }
 
-func addConfigFlags(flags *pflag.FlagSet, usage string) {
-	flags.Var(&fileFlag{}, "config", usage)
-	flags.Var(&fileFlag{}, "metadata", "Datasette's metadata file, whose allow blocks replace the config's")
-	for _, name := range []string{"config", "metadata"} {
+// addConfigFlags adds --config and --metadata to flags, which are c's own or its persistent ones.
+func addConfigFlags(c *cobra.Command, flags *pflag.FlagSet, usage string) {
+	add := func(name, usage string) {
+		flags.Var(&fileFlag{command: c, name: name}, name, usage)
 		must(cobra.MarkFlagFilename(flags, name, "yaml", "yml", "json"))
 	}
+	add("config", usage)
+	add("metadata", "Datasette's metadata file, whose allow blocks replace the config's")
 }
 
-// pathOf returns the path that --config or --metadata names, or "". It warns once of any that was dropped.
-func pathOf(c *cobra.Command, name string) string {
-	f := c.Flag(name).Value.(*fileFlag)
-	for _, dropped := range f.dropped {
-		warnf(c, "--%s is given more than once, and files are not merged: %s is ignored, and %s is used", name, dropped, f.path)
-	}
-	f.dropped = nil
-	return f.path
-}
+// pathOf returns the path that --config or --metadata names, or "".
+func pathOf(c *cobra.Command, name string) string { return c.Flag(name).Value.String() }
 
 const ownActionsHint = "the app's own are known from `actions:` in --config"
 
 // A policy decides as an app would that has the files of --config and --metadata, roles, organizations and grants.
 type policy struct {
-	checker *permissions.Checker
-	roles   *roles.Directory
+	checker        *permissions.Checker
+	roles          *roles.Directory
+	hasScopedRoles bool
 }
 
 // newPolicy takes roles, organizations and grants from s, or has empty ones if s is nil.
@@ -75,14 +71,18 @@ func newPolicy(c *cobra.Command, s *store.Store, cfg permissions.Config) (*polic
 		}
 		cfg.Rules = []permissions.Rule{file}
 	}
-	p, granted := &policy{roles: roles.New()}, grants.New()
+	p := &policy{roles: roles.New(), hasScopedRoles: hasScopedRoles(file)}
 	if s == nil {
 		cfg.Rules = append(cfg.Rules, emptyRules(file)...)
 	} else {
-		p.roles, granted = s.Roles(), s.Grants()
+		p.roles = s.Roles()
 		cfg.Rules = append(cfg.Rules, p.roles, s.Orgs().Rule(orgs.Config{Dataset: datasetOf}))
 	}
 	if suitsGrants(c, file) {
+		granted := grants.New()
+		if s != nil && pathOf(c, "config") != "" { // else the rule would warn that every stored role is undeclared
+			granted = s.Grants()
+		}
 		cfg.Rules = append(cfg.Rules, granted.Rule(grants.Config{}))
 	}
 	cfg.Logger = logger(c)
@@ -113,6 +113,15 @@ func emptyRules(file permissions.Rule) (rules []permissions.Rule) {
 type scopedRolesFile interface {
 	scopedroles.Source
 	MeansScopedRoles() bool
+}
+
+func hasScopedRoles(file permissions.Rule) bool {
+	source, isFile := file.(scopedRolesFile)
+	if !isFile {
+		return false
+	}
+	declared, err := source.ScopedRoles()
+	return err == nil && len(declared) > 0
 }
 
 // suitsGrants reports whether to add the grants rule. It is left out only for a file that declares no roles and
@@ -160,7 +169,7 @@ func completeActions(c *cobra.Command, args []string, _ string) (names []string,
 func lintCommand() *cobra.Command {
 	c := command("lint", "List a config file's errors and warnings", "dsauth lint --config datasette.yaml --metadata metadata.yaml", lint)
 	c.Long = c.Short + ", as file:line.\nIt exits with 1 if there is an error; warnings alone give 0."
-	addConfigFlags(c.Flags(), "the file to check")
+	addConfigFlags(c, c.Flags(), "the file to check")
 	c.MarkFlagsOneRequired("config", "metadata")
 	return c
 }

@@ -17,7 +17,7 @@ func storeGroup(name, short string, commands ...*cobra.Command) *cobra.Command {
 	c := group(name, short, commands...)
 	addStoreFlag(c.PersistentFlags())
 	c.PersistentFlags().String("as", "", "authorize a change as the user with this `ID`, or as an actor in JSON (default: the operator, who may do anything)")
-	addConfigFlags(c.PersistentFlags(), "a config file whose rules and options also apply to --as")
+	addConfigFlags(c, c.PersistentFlags(), "a config file whose rules and options also apply to --as")
 	return c
 }
 

@@ -1,0 +1,74 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dsauth-go/dsauth/permissions"
+	"github.com/dsauth-go/dsauth/permissions/grants"
+	"github.com/dsauth-go/dsauth/permissions/store"
+)
+
+func whoCommand() *cobra.Command {
+	c := command("who ACTION [SEGMENT...]", "List those whom grants allow an action on a resource",
+		"dsauth who view-project acme projects 7 --config policy.yaml --store auth.db", nil)
+	c.Long = c.Short + ".\nOnly grants are searched. With --actor, it shows what that actor may see of the list."
+	c.ValidArgsFunction = completeActions
+	c.Args = func(c *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return usageError(c)
+		}
+		return nil
+	}
+	asking := addPolicyFlags(c)
+	c.RunE = func(c *cobra.Command, args []string) error {
+		if err := needConfig(c); err != nil {
+			return err
+		}
+		return asking.withPolicy(c, func(s *store.Store, p *policy, actor permissions.Actor) error {
+			return printWho(c, s, p, actor, args[0], args[1:])
+		})
+	}
+	return c
+}
+
+func printWho(c *cobra.Command, s *store.Store, p *policy, asker permissions.Actor, actionName string, resource []string) error {
+	if s == nil {
+		return errNoStoreNamed
+	}
+	if err := p.needRoles(c); err != nil {
+		return err
+	}
+	action, err := p.action(actionName)
+	if err != nil {
+		return err
+	}
+	warnIfOneSegment(c, action, resource)
+	manager := s.Grants().Operator(p.checker)
+	if c.Flag("actor").Changed {
+		asker, err = p.complete(c.Context(), asker)
+		if err != nil {
+			return err
+		}
+		manager = s.Grants().As(p.checker, asker)
+	}
+	audience, err := manager.Who(c.Context(), action.Name, resource...)
+	if err != nil {
+		return err
+	}
+	for _, reached := range audience.Reached {
+		c.Printf("%s %s\n", reached.Who, through(reached.Holding))
+	}
+	c.PrintErrln("note:", audience.Note)
+	return nil
+}
+
+// through says by which grant, and by way of which teams, someone is reached.
+func through(h grants.Holding) string {
+	text := fmt.Sprintf("through %s at %s%s", showRole(h.Role), showScope(h.Scope), until(h.Expires))
+	for _, team := range h.Teams {
+		text += ", in " + team.String()
+	}
+	return text
+}
