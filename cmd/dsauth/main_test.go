@@ -4,8 +4,10 @@ import (
 	"bufio"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"os"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -257,11 +259,23 @@ func TestConfigGivenTwiceDrawsOneWarning(t *testing.T) {
 	s := newShell(t)
 	s.write("closed.yaml", "allow: false")
 	s.write("open.yaml", "allow: true")
-	for _, line := range []string{"check view-instance", "lint", "create-token ann"} {
+	for _, line := range []string{"check view-instance", "lint", "create-token ann", "role create staff --store s.db"} {
 		_, stderr := s.expect(0, line+" --config closed.yaml --config open.yaml")
 		assert.Equal(t, 1, strings.Count(stderr, "closed.yaml is ignored"), line)
 	}
 	s.fails(2, "check view-instance --config=")
+}
+
+func TestLintDoesNotTakeAPipeForAnEmptyFile(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("a pipe has no path under /dev/fd")
+	}
+	r, w, err := os.Pipe()
+	require.NoError(t, err)
+	defer r.Close()
+	_, err = w.WriteString("allow: true")
+	require.NoError(t, errors.Join(err, w.Close()))
+	assert.Contains(t, newShell(t).fails(2, fmt.Sprintf("lint --config /dev/fd/%d", r.Fd())), "is a pipe")
 }
 
 func TestAsTakesAJSONActor(t *testing.T) {

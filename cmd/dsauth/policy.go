@@ -165,28 +165,3 @@ func completeActions(c *cobra.Command, args []string, _ string) (names []string,
 	}
 	return names, cobra.ShellCompDirectiveNoFileComp
 }
-
-func lintCommand() *cobra.Command {
-	c := command("lint", "List a config file's errors and warnings", "dsauth lint --config datasette.yaml --metadata metadata.yaml", lint)
-	c.Long = c.Short + ", as file:line.\nIt exits with 1 if there is an error; warnings alone give 0."
-	addConfigFlags(c, c.Flags(), "the file to check")
-	c.MarkFlagsOneRequired("config", "metadata")
-	return c
-}
-
-func lint(c *cobra.Command, _ []string) error {
-	configPath, metadataPath := pathOf(c, "config"), pathOf(c, "metadata")
-	file, _ := config.LoadWithMetadata(configPath, metadataPath) // linting reports any error
-	rules := emptyRules(file)
-	if suitsGrants(c, file) {
-		rules = append(rules, grants.New().Rule(grants.Config{}))
-	}
-	problems, err := config.LintWithMetadata(configPath, metadataPath, permissions.Config{Rules: rules})
-	for _, p := range problems {
-		c.Println(p)
-		if !p.Warning {
-			err = errNo
-		}
-	}
-	return err
-}
