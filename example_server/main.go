@@ -34,9 +34,10 @@ func main() {
 	flag.StringVar(&o.host, "host", "127.0.0.1", "the address to listen on")
 	flag.IntVar(&o.port, "port", 8001, "the port to listen on")
 	flag.Func("secret", "the `secret` that signs (default $DATASETTE_SECRET, else random)", func(s string) error {
-		if o.secret = s; s == "" {
+		if s == "" {
 			return errors.New("the secret is empty")
 		}
+		o.secret = s
 		return nil
 	})
 	flag.Func("old-secret", "an earlier `secret` that is still accepted; repeatable", func(s string) error {

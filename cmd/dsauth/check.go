@@ -172,10 +172,13 @@ func checkOne(c *cobra.Command, p *policy, q question) error {
 			fmt.Fprintf(table, "  %s\t%s\t%s\n", asked, cmp.Or(f.Effect, "no opinion"), cmp.Or(f.Reason, f.Rule))
 		}
 	}
-	if err = table.Flush(); err == nil && !why.Allowed {
-		err = errNo
+	if err := table.Flush(); err != nil {
+		return err
 	}
-	return err
+	if !why.Allowed {
+		return errNo
+	}
+	return nil
 }
 
 // silenceMatters reports whether to show that a rule has no opinion. An empty one could have none.

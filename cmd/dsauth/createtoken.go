@@ -47,9 +47,12 @@ func createTokenCommand() *cobra.Command {
 	}
 
 	// pflag knows no flag of several words, so those are taken out before it sees the rest.
-	c.DisableFlagParsing, c.Args = true, cobra.ArbitraryArgs
+	c.DisableFlagParsing = true
+	c.Args = cobra.ArbitraryArgs
 	c.ValidArgsFunction = func(c *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
-		if listings, _, err := takeListings(append(args, "\x00")); err == nil && len(listings) > 0 && listings[len(listings)-1].action == "\x00" {
+		const cursor = "\x00" // no argument can hold it, so it shows where the word being typed lands
+		listings, _, err := takeListings(append(args, cursor))
+		if err == nil && len(listings) > 0 && listings[len(listings)-1].action == cursor {
 			return completeActions(c, nil, typed)
 		}
 		return nil, cobra.ShellCompDirectiveNoFileComp
@@ -177,11 +180,6 @@ func restrictionsOf(c *cobra.Command, checker *permissions.Checker, listings []l
 	}
 	for _, l := range listings {
 		action, unknown := checker.Action(l.action)
-		listsRequired := func(other listing) bool {
-			required, _ := checker.Action(action.Requires)
-			n := len(other.segments)
-			return other.action == required.Name && fits(required, n) && n <= len(l.segments) && slices.Equal(other.segments, l.segments[:n])
-		}
 		switch {
 		case unknown != nil:
 			warnf(c, "%v (%s)", unknown, ownActionsHint)
@@ -191,7 +189,7 @@ func restrictionsOf(c *cobra.Command, checker *permissions.Checker, listings []l
 			warnf(c, "%s takes a resource of depth %d, so --%s cannot list it", action.Name, action.Depth, l.flag)
 		case action.Name == roles.Write && action.Depth == permissions.AnyDepth:
 			warnf(c, "write does not stand for read, create, modify and delete in a token; list those")
-		case action.Requires != "" && !slices.ContainsFunc(listings, listsRequired):
+		case action.Requires != "" && !listsRequired(checker, listings, action, l.segments):
 			warnf(c, "%s also requires %s, which this token does not list there", action.Name, action.Requires)
 		}
 		r = cmp.Or(r, &permissions.Restrictions{})
@@ -200,6 +198,16 @@ func restrictionsOf(c *cobra.Command, checker *permissions.Checker, listings []l
 		}
 	}
 	return r, nil
+}
+
+// listsRequired reports whether the action that a requires is listed at these segments, or above them.
+func listsRequired(checker *permissions.Checker, listings []listing, a permissions.Action, segments []string) bool {
+	required, _ := checker.Action(a.Requires) // a checker knows every action that another requires
+	return slices.ContainsFunc(listings, func(l listing) bool {
+		n := len(l.segments)
+		encloses := n <= len(segments) && slices.Equal(l.segments, segments[:n])
+		return l.action == required.Name && fits(required, n) && encloses
+	})
 }
 
 func fits(a permissions.Action, segments int) bool {

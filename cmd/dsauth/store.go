@@ -24,7 +24,9 @@ func storeGroup(name, short string, commands ...*cobra.Command) *cobra.Command {
 // actorOfAs reads --as. An id may start with a brace, as some GUIDs do, but such an id has no colon.
 func actorOfAs(c *cobra.Command) (permissions.Actor, error) {
 	text := c.Flag("as").Value.String()
-	if trimmed := strings.TrimSpace(text); !strings.HasPrefix(trimmed, "{") || !strings.Contains(trimmed, ":") && trimmed != "{}" {
+	trimmed := strings.TrimSpace(text)
+	isJSON := trimmed == "{}" || (strings.HasPrefix(trimmed, "{") && strings.Contains(trimmed, ":"))
+	if !isJSON {
 		return permissions.Actor{"id": text}, nil
 	}
 	var actor permissions.Actor

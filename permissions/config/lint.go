@@ -95,15 +95,18 @@ func (v *review) allowReaches(b *block, depth int) bool {
 
 // ownActionObeys reports whether an allow block bears on an action that is not built in.
 func (v *review) ownActionObeys(b *block, depth int) bool {
-	seen := map[string]bool{"": true}
+	seen := map[string]bool{}
 	var obeys func(name string) bool // by itself, or by an action that it requires or lies within
 	obeys = func(name string) bool {
-		if seen[name] {
+		if name == "" || seen[name] {
 			return false
 		}
 		seen[name] = true
 		a := v.actions[name]
-		return v.viewing[name] && reaches(b, depth, a) || obeys(a.Requires) || v.nested && obeys(a.Within)
+		if v.viewing[name] && reaches(b, depth, a) {
+			return true
+		}
+		return obeys(a.Requires) || (v.nested && obeys(a.Within))
 	}
 	return slices.ContainsFunc(v.names, func(name string) bool { return !slices.Contains(builtinActions(), name) && obeys(name) })
 }

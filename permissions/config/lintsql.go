@@ -6,20 +6,20 @@ import (
 	"github.com/dsauth-go/dsauth/permissions"
 )
 
-// strangers are the anonymous actor, and one that is merely signed in.
-var strangers = []permissions.Actor{nil, {"id": "\x00"}}
+// The strangers stand for all whom no block names.
+var (
+	anonymous      permissions.Actor
+	merelySignedIn = permissions.Actor{"id": "\x00"} // an id that no one has
+	strangers      = []permissions.Actor{anonymous, merelySignedIn}
+)
 
 // admitsToSQL reports whether actor may run SQL at this level, given whether they may above it.
 func (l *level) admitsToSQL(actor permissions.Actor, above bool) bool {
-	for _, b := range l.blocks {
-		if b.action == permissions.ExecuteSQL {
-			if !b.Admits(actor) {
-				return false
-			}
-			above = true
-		}
+	blocks := l.blocksFor(permissions.ExecuteSQL)
+	if len(blocks) == 0 {
+		return above
 	}
-	return above
+	return !slices.ContainsFunc(blocks, func(b *block) bool { return !b.Admits(actor) })
 }
 
 // openSQL warns once for a database that leaves SQL to all who can view it, and has a table that some of them cannot view.
@@ -34,7 +34,7 @@ func (v *review) openSQL(name string, database *level, openByDefault bool) {
 		if !shutsOutStranger || slices.ContainsFunc(gates, b.admitsAllOf) {
 			continue
 		}
-		if first == nil || b.file < first.file || b.file == first.file && b.line < first.line {
+		if first == nil || b.comesBefore(first) {
 			first = b
 		}
 	}
@@ -42,6 +42,13 @@ func (v *review) openSQL(name string, database *level, openByDefault bool) {
 		v.warnAt(first, "this restricts a table, but the database %q leaves execute-sql open, "+
 			"and SQL can read any table in it; set allow_sql there", name)
 	}
+}
+
+func (b *block) comesBefore(other *block) bool {
+	if b.file != other.file {
+		return b.file < other.file
+	}
+	return b.line < other.line
 }
 
 // tableBlocks returns the blocks that decide who can view the tables of a database.
@@ -80,23 +87,31 @@ func (l *level) blocksFor(actions ...string) []*block {
 	return blocks
 }
 
-// admitsAllOf reports whether b admits everyone that other does. It takes a signed-in actor to have an id.
+// admitsAllOf reports whether b admits everyone that other does.
 func (b *block) admitsAllOf(other *block) bool {
 	if other.open {
-		return b.Admits(strangers[0]) && b.Admits(strangers[1])
+		return b.Admits(anonymous) && b.Admits(merelySignedIn)
 	}
 	for key, value := range other.written {
-		switch {
-		case key == "unauthenticated":
-			if value == true && !b.Admits(nil) {
-				return false
-			}
-		case b.open, b.written["id"] == "*", b.written[key] == "*":
-		case value == "*", !isSubset(valuesOf(value), valuesOf(b.written[key])):
+		if !b.admitsAllMatching(key, value) {
 			return false
 		}
 	}
 	return true
+}
+
+// admitsAllMatching reports whether b admits everyone that the block {key: value} would.
+// It takes a signed-in actor to have an id.
+func (b *block) admitsAllMatching(key string, value any) bool {
+	switch {
+	case key == "unauthenticated":
+		return value != true || b.Admits(anonymous)
+	case b.open, b.written["id"] == "*", b.written[key] == "*":
+		return true
+	case value == "*":
+		return false
+	}
+	return isSubset(valuesOf(value), valuesOf(b.written[key]))
 }
 
 func valuesOf(valueOrList any) []any {

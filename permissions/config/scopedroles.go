@@ -116,11 +116,11 @@ func (r *reader) scopedRole(declared entry) scopedroles.Role {
 
 // words reads a list of names, one name, or null for none.
 func (r *reader) words(e entry) []scopedroles.Word {
-	items := []*yaml.Node{e.value}
+	items, isList := []*yaml.Node{e.value}, e.value.Kind == yaml.SequenceNode
 	switch {
 	case isNull(e.value):
 		return nil
-	case e.value.Kind == yaml.SequenceNode:
+	case isList:
 		if !r.spend(e.value) {
 			return nil
 		}
@@ -129,8 +129,8 @@ func (r *reader) words(e entry) []scopedroles.Word {
 	var words []scopedroles.Word
 	for _, item := range items {
 		name := resolve(item)
-		isList := e.value.Kind == yaml.SequenceNode
-		if name.Kind != yaml.ScalarNode || isNull(name) || !isList && name.Style == 0 && strings.Contains(name.Value, ",") {
+		lacksBrackets := !isList && name.Style == 0 && strings.Contains(name.Value, ",")
+		if name.Kind != yaml.ScalarNode || isNull(name) || lacksBrackets {
 			r.errorf(item.Line, "%s must be a list of names, such as [a, b]", e.key)
 			continue
 		}

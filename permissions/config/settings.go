@@ -58,7 +58,9 @@ func (r *reader) readActions(body entry) {
 			case "abbr":
 				a.Abbr = r.text(e)
 			case "depth":
-				if a.Depth = permissions.AnyDepth; e.value.Value != "any" {
+				if e.value.Value == "any" {
+					a.Depth = permissions.AnyDepth
+				} else {
 					a.Depth = int(r.count(e, permissions.MaxDepth))
 				}
 			case "default":
