@@ -23,15 +23,15 @@ const Auth = "auth"
 // A Pattern is the segments of a path that Parse accepted.
 type Pattern []string
 
-// Everything matches every resource.
-var Everything = Pattern{rest}
+// Everything is the path that matches every resource.
+const Everything = rest
 
 // Parse checks a path and splits it.
 func Parse(path string) (Pattern, error) {
 	if strings.Count(path, "/") >= permissions.MaxDepth {
 		return nil, fmt.Errorf("the pattern is past the limit of %d segments", permissions.MaxDepth)
 	}
-	p := strings.Split(path, "/")
+	p := Split(path)
 	for i, segment := range p {
 		switch {
 		case Unusable(segment):
@@ -44,6 +44,9 @@ func Parse(path string) (Pattern, error) {
 	}
 	return p, nil
 }
+
+// Split returns the segments of a path that Parse accepted.
+func Split(path string) Pattern { return strings.Split(path, "/") }
 
 // Unusable reports whether a segment is one that no pattern matches.
 func Unusable(segment string) bool { return segment == "" || segment == "." || segment == ".." }
@@ -63,25 +66,26 @@ func (p Pattern) For(id string) []string {
 
 func (p Pattern) String() string { return strings.Join(p, "/") }
 
-// Matches reports whether p, held by the actor with that id, reaches resource.
-func (p Pattern) Matches(resource []string, id string) bool {
-	if p.wouldReachAuthByID(id) {
-		return false
-	}
-	for i, segment := range p {
-		if segment == rest {
+// Matches reports whether a path that Parse accepted, held by the actor with that id, reaches resource.
+// It reads the path as text, because that is one place in memory for a check to fetch, and not two.
+func Matches(path string, resource []string, id string) bool {
+	for i := 0; ; i++ {
+		segment, after, hasMore := strings.Cut(path, "/")
+		switch {
+		case segment == rest:
 			return !slices.ContainsFunc(resource[i:], Unusable)
-		}
-		if i == len(resource) || !matchesOne(segment, resource[i], id) {
+		case i == len(resource), i == 0 && wouldReachAuth(segment, id), !matchesOne(segment, resource[i], id):
 			return false
+		case !hasMore:
+			return len(resource) == i+1
 		}
+		path = after
 	}
-	return len(p) == len(resource)
 }
 
-// wouldReachAuthByID reports whether p starts with {self}, in the hands of an actor whose id is "auth".
+// wouldReachAuth reports whether a pattern's first segment is {self}, in the hands of an actor whose id is "auth".
 // Users may choose their ids, and such a pattern would let this one manage everyone's roles.
-func (p Pattern) wouldReachAuthByID(id string) bool { return id == Auth && p[0] == self }
+func wouldReachAuth(first, id string) bool { return first == self && id == Auth }
 
 func matchesOne(segment, text, id string) bool {
 	switch segment {
@@ -98,7 +102,7 @@ func matchesOne(segment, text, id string) bool {
 // Covers reports whether p in the hands of giver reaches all that given would in the hands of
 // recipient. An empty recipient stands for anyone, as when a role is given something.
 func (p Pattern) Covers(given Pattern, giver, recipient string) bool {
-	if p.wouldReachAuthByID(giver) {
+	if wouldReachAuth(p[0], giver) {
 		return false
 	}
 	for i, segment := range p {

@@ -40,20 +40,20 @@ func FuzzPattern(f *testing.F) {
 		}
 		resource := strings.Split(path, "/")
 		if giver == pattern.Auth && h[0] == "{self}" {
-			require.False(t, h.Matches(resource, giver))
+			require.False(t, pattern.Matches(h.String(), resource, giver))
 		} else if utf8.ValidString(held+giver+path) && !strings.ContainsAny(giver, "/\uFFFD") && !slices.Contains(h, "{other}") {
 			expression := strings.NewReplacer(`/\{\.\.\.\}`, `(/[^/]+)*`, `\{any\}`, `[^/]+`, `\{self\}`, regexp.QuoteMeta(giver)).
 				Replace(regexp.QuoteMeta("/" + held))
 			if re, err := regexp.Compile("^" + expression + "$"); err == nil && !slices.ContainsFunc(resource, pattern.Unusable) {
-				require.Equal(t, re.MatchString("/"+path), h.Matches(resource, giver))
+				require.Equal(t, re.MatchString("/"+path), pattern.Matches(h.String(), resource, giver))
 			}
 		}
 		if slices.ContainsFunc(resource, pattern.Unusable) {
-			require.False(t, h.Matches(resource, giver))
+			require.False(t, pattern.Matches(h.String(), resource, giver))
 		}
 		g, err := pattern.Parse(given)
-		if err == nil && g.Matches(resource, recipient) && (h.Covers(g, giver, recipient) || h.Covers(g, giver, "")) {
-			require.True(t, h.Matches(resource, giver))
+		if err == nil && pattern.Matches(g.String(), resource, recipient) && (h.Covers(g, giver, recipient) || h.Covers(g, giver, "")) {
+			require.True(t, pattern.Matches(h.String(), resource, giver))
 		}
 	})
 }
@@ -78,8 +78,8 @@ func TestIndexFindsEveryPatternThatMatchesOrCovers(t *testing.T) {
 		}
 		resource, given := words(t, "a", "ann", "bo"), draw(t)
 		for i, p := range patterns {
-			_, found := index.Find(resource, func(value int) bool { return value == i && p.Matches(resource, "ann") })
-			require.Equal(t, i >= removed && p.Matches(resource, "ann"), found)
+			_, found := index.Find(resource, func(value int) bool { return value == i && pattern.Matches(p.String(), resource, "ann") })
+			require.Equal(t, i >= removed && pattern.Matches(p.String(), resource, "ann"), found)
 			_, found = index.Find(given.For("bo"), func(value int) bool { return value == i && p.Covers(given, "ann", "bo") })
 			require.Equal(t, i >= removed && p.Covers(given, "ann", "bo"), found)
 		}

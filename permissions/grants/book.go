@@ -3,6 +3,7 @@ package grants
 import (
 	"slices"
 	"time"
+	"unique"
 
 	"github.com/dsauth-go/dsauth/internal/ledger"
 	"github.com/dsauth-go/dsauth/permissions"
@@ -82,7 +83,8 @@ func (b *book) Apply(e ledger.Edit) error {
 	if err != nil {
 		return err
 	}
-	b.add(&grant{key: e.Owner, holder: g.Holder, role: g.Role, at: b.site.findOrMake(g.Scope), expires: g.Expires, essential: essential})
+	role := unique.Make(g.Role).Value() // one copy, which stays in the processor's cache
+	b.add(&grant{key: e.Owner, holder: g.Holder, role: role, at: b.site.findOrMake(g.Scope), expires: g.Expires, essential: essential})
 	return nil
 }
 

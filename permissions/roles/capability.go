@@ -21,9 +21,9 @@ type Capability struct {
 
 // A parsedCapability is a Capability whose op and path have been checked.
 type parsedCapability struct {
-	id, op  string
-	pattern pattern.Pattern
-	reason  string // for explanations; written once, so that a check allocates nothing
+	op, path string
+	id       string
+	reason   string // for explanations; written once, so that a check allocates nothing
 }
 
 func (c Capability) parse() (parsedCapability, error) {
@@ -35,23 +35,24 @@ func (c Capability) parse() (parsedCapability, error) {
 	if err := names.CheckText("a pattern", c.Path, maxPathLength); err != nil {
 		return parsedCapability{}, err
 	}
-	p, err := pattern.Parse(c.Path)
-	if err != nil {
+	if _, err := pattern.Parse(c.Path); err != nil {
 		return parsedCapability{}, refuse.Invalidf("%v", err)
 	}
-	return parsedCapability{id: c.ID, op: ops.All[known], pattern: p}, nil
+	return parsedCapability{id: c.ID, op: ops.All[known], path: c.Path}, nil
 }
+
+func (c *parsedCapability) pattern() pattern.Pattern { return pattern.Split(c.path) }
 
 // includesOp reports whether the capability's op is op, or grants it too.
 func (c *parsedCapability) includesOp(op string) bool { return c.op == op || c.op == Write }
 
 // allows reports whether the capability, held by the actor with that id, allows op on resource.
 func (c *parsedCapability) allows(id, op string, resource []string) bool {
-	return c.includesOp(op) && c.pattern.Matches(resource, id)
+	return c.includesOp(op) && pattern.Matches(c.path, resource, id)
 }
 
 // text is the capability as its entry holds it: "OP PATH".
-func (c *parsedCapability) text() string { return c.op + " " + c.pattern.String() }
+func (c *parsedCapability) text() string { return c.op + " " + c.path }
 
 // indexFrom is how many capabilities a holder needs before an index is quicker than trying each.
 const indexFrom = 8
@@ -90,7 +91,7 @@ func (s *capabilitySet) add(c parsedCapability) {
 }
 
 // addToIndex gives the index a copy of c, because the items of the list move when it changes.
-func (s *capabilitySet) addToIndex(c parsedCapability) { s.index.Add(c.pattern, &c) }
+func (s *capabilitySet) addToIndex(c parsedCapability) { s.index.Add(c.pattern(), &c) }
 
 // remove removes the capability with that id, if there is one.
 func (s *capabilitySet) remove(id string) {
@@ -99,7 +100,7 @@ func (s *capabilitySet) remove(id string) {
 		return
 	}
 	if s.index != nil {
-		s.index.Remove(s.list[at].pattern, func(c *parsedCapability) bool { return c.id == id })
+		s.index.Remove(s.list[at].pattern(), func(c *parsedCapability) bool { return c.id == id })
 	}
 	s.list = slices.Delete(s.list, at, at+1)
 }

@@ -36,7 +36,7 @@ func giverOf(d *ledger.Draft, until time.Time) *giver {
 
 func (g *giver) addCapabilities(held *capabilitySet) {
 	for i := range held.list {
-		g.capabilities.Add(held.list[i].pattern, &held.list[i])
+		g.capabilities.Add(held.list[i].pattern(), &held.list[i])
 	}
 }
 
@@ -46,8 +46,9 @@ func (g *giver) mayGive(given *parsedCapability, recipient string) error {
 	if g.operator {
 		return nil
 	}
-	_, covered := g.capabilities.Find(given.pattern.For(recipient), func(held *parsedCapability) bool {
-		return held.includesOp(given.op) && held.pattern.Covers(given.pattern, g.id, recipient)
+	wanted := given.pattern()
+	_, covered := g.capabilities.Find(wanted.For(recipient), func(held *parsedCapability) bool {
+		return held.includesOp(given.op) && held.pattern().Covers(wanted, g.id, recipient)
 	})
 	if !covered {
 		return refuse.NotAuthorizedf("%q cannot give %s without holding all of it for as long", g.id, given.text())
@@ -59,7 +60,7 @@ func (g *giver) mayGive(given *parsedCapability, recipient string) error {
 // Anyone else must hold all that its capabilities would mean to the user, and the role itself,
 // because allow blocks can give a role more than its capabilities.
 func (g *giver) mayAssign(r *role, user string) error {
-	everything := &parsedCapability{op: Write, pattern: pattern.Everything}
+	everything := &parsedCapability{op: Write, path: pattern.Everything}
 	if g.mayGive(everything, user) == nil {
 		return nil
 	}

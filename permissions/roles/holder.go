@@ -73,7 +73,7 @@ func (d *Directory) Tools() (ids []string, err error) {
 func (d *Directory) Holdings(h Holder) (holdings []Holding, err error) {
 	add := func(held *capabilitySet, role string, expires time.Time) {
 		for _, c := range held.list {
-			holdings = append(holdings, Holding{Capability{c.id, c.op, c.pattern.String()}, role, expires})
+			holdings = append(holdings, Holding{Capability{c.id, c.op, c.path}, role, expires})
 		}
 	}
 	err = d.read(func(b *book) error {
