@@ -69,6 +69,10 @@ func joinVary(header http.Header) {
 
 // makePrivate keeps shared caches from storing the response, and keeps any other directive.
 func makePrivate(header http.Header) {
+	if len(header["Cache-Control"]) == 0 {
+		header["Cache-Control"] = []string{"private"}
+		return
+	}
 	directives := "private"
 	for directive := range listItems(header["Cache-Control"]) {
 		name, _, _ := strings.Cut(strings.ToLower(directive), "=")

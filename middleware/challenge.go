@@ -26,6 +26,7 @@ func (a *Auth) challenge(header http.Header, r *http.Request, status int, err er
 		header.Set("WWW-Authenticate", challengeBadToken)
 	case status == http.StatusUnauthorized:
 		header.Set("WWW-Authenticate", challengeNoToken)
+	case !hasToken && a.actor(r) != nil: // signed in by cookie, so no challenge applies
 	case status != http.StatusForbidden, !errors.Is(err, permissions.ErrNotAuthorized), errors.Is(err, errCrossOrigin):
 		// No token would help.
 	case header.Get("WWW-Authenticate") != "": // the app has a challenge of its own

@@ -32,7 +32,7 @@ func (a *Auth) RequirePath(prefix string, exists ExistsFunc) func(http.Handler) 
 	}
 	start := strings.FieldsFunc(prefix, func(r rune) bool { return r == '/' })
 	return a.guard("RequirePath("+prefix+")", func(r *http.Request) error {
-		resource, err := pathResource(r.URL.EscapedPath(), start)
+		resource, err := pathResource(r.URL, start)
 		if err != nil {
 			return err
 		}
@@ -77,10 +77,15 @@ func hideWhichOp(err error) error {
 	return err
 }
 
-// pathResource splits an escaped path and decodes each segment, as http.ServeMux does.
-func pathResource(escaped string, prefix []string) (permissions.Resource, error) {
-	escaped, rooted := strings.CutPrefix(escaped, "/")
-	segments := strings.SplitN(escaped, "/", len(prefix)+permissions.MaxDepth+1)
+// pathResource splits the escaped path and decodes each segment, as http.ServeMux does.
+func pathResource(u *url.URL, prefix []string) (permissions.Resource, error) {
+	// Without a RawPath, no slash was escaped, so the decoded path splits in the same way.
+	path, isEscaped := u.Path, u.RawPath != ""
+	if isEscaped {
+		path = u.EscapedPath()
+	}
+	path, rooted := strings.CutPrefix(path, "/")
+	segments := strings.SplitN(path, "/", len(prefix)+permissions.MaxDepth+1)
 	if len(segments) > len(prefix)+permissions.MaxDepth {
 		return nil, deniedf("the path is past the limit of %d segments", permissions.MaxDepth)
 	}
@@ -89,7 +94,9 @@ func pathResource(escaped string, prefix []string) (permissions.Resource, error)
 	}
 	for i := range segments {
 		var err error
-		segments[i], err = url.PathUnescape(segments[i])
+		if isEscaped {
+			segments[i], err = url.PathUnescape(segments[i])
+		}
 		if err != nil || pattern.Unusable(segments[i]) || strings.Contains(segments[i], "/") || strings.Contains(segments[i], `\`) {
 			return nil, deniedf("a segment of the path is empty, is dots, or holds a slash")
 		}

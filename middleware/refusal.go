@@ -50,6 +50,9 @@ func (a *Auth) Error(w http.ResponseWriter, r *http.Request, err error) {
 }
 
 func (a *Auth) emitDenied(r *http.Request, err error) {
+	if a.config.OnEvent == nil {
+		return
+	}
 	action, resource := deniedQuestion(err)
 	a.emit(r, Event{Kind: EventDenied, Actor: a.actor(r), Action: action, Resource: resource, Err: err})
 }
