@@ -27,7 +27,11 @@ func (a Actor) ID() string {
 // ImpersonatorID returns the id of the person who is acting as this actor, from its "_impersonator",
 // or "" if no one is.
 func (a Actor) ImpersonatorID() string {
-	return scalarOf(a[impersonation.ActorKey]).idText()
+	id, ok := a[impersonation.ActorKey]
+	if !ok {
+		return ""
+	}
+	return scalarOf(id).idText()
 }
 
 // Name returns what to call the actor on a page:

@@ -70,7 +70,7 @@ func (p Pattern) String() string { return strings.Join(p, "/") }
 // It reads the path as text, because that is one place in memory for a check to fetch, and not two.
 func Matches(path string, resource []string, id string) bool {
 	for i := 0; ; i++ {
-		segment, after, hasMore := strings.Cut(path, "/")
+		segment, after, hasMore := cutSegment(path)
 		switch {
 		case segment == rest:
 			return !slices.ContainsFunc(resource[i:], Unusable)
@@ -81,6 +81,16 @@ func Matches(path string, resource []string, id string) bool {
 		}
 		path = after
 	}
+}
+
+// cutSegment is strings.Cut at a slash, which on text so short is slower than this loop.
+func cutSegment(path string) (segment, after string, found bool) {
+	for i := range len(path) {
+		if path[i] == '/' {
+			return path[:i], path[i+1:], true
+		}
+	}
+	return path, "", false
 }
 
 // wouldReachAuth reports whether a pattern's first segment is {self}, in the hands of an actor whose id is "auth".
