@@ -21,7 +21,9 @@ func testExportImport(t *testing.T, newDatabase backend) {
 	target, follower := start(t, location, Config{}), start(t, location, Config{})
 	empty := target.exported()
 	for want, damaged := range map[string]string{
-		"unexpected EOF":            whole[:len(whole)/2],
+		"line 1: it is empty":       "",
+		"is not an export":          "hello",
+		"it was cut short":          whole[:len(whole)/2],
 		`lacks "dsauth_export"`:     `{}`,
 		"newer than this program's": strings.Replace(whole, `"dsauth_export": 2`, `"dsauth_export": 99`, 1),
 		`unknown key "valeu"`:       strings.Replace(whole, `"value"`, `"valeu"`, 1),

@@ -69,10 +69,15 @@ func (s *Store) restore(t tx, head position, x export) (position, error) {
 // could not have led to. Where one line is at fault, the error names it.
 func readExport(data []byte) (export, *ledger.State, error) {
 	var x export
+	if !bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")) {
+		return x, nil, errors.New(`line 1: it is empty, or is not an export, which starts with "{"`)
+	}
 	err := jsonval.DecodeStrict(data, &x)
 	switch {
 	case x.Version > exportVersion:
 		return x, nil, fmt.Errorf("it is version %d, which is newer than this program's %d; upgrade dsauth", x.Version, exportVersion)
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		return x, nil, fmt.Errorf("line %d: it ends here, so it was cut short", 1+bytes.Count(data, []byte("\n")))
 	case err != nil:
 		return x, nil, err
 	case x.Version < 1 || x.Entries == nil:
