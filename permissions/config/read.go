@@ -185,6 +185,13 @@ func (r *reader) misspelled(e entry, expected []string) bool {
 	return false
 }
 
+// unknownField reports a key that is none of the fields of what it stands in, such as "a role".
+func (r *reader) unknownField(e entry, owner string, fields []string) {
+	if !r.misspelled(e, fields) {
+		r.errorf(e.line, "unknown key %q; %s has %s", e.key, owner, strings.Join(fields, ", "))
+	}
+}
+
 // holdsBlock reports whether n is a mapping with a key of a level's.
 func (r *reader) holdsBlock(n *yaml.Node) bool {
 	if n.Kind != yaml.MappingNode || !r.spend(n) {

@@ -106,9 +106,7 @@ func (r *reader) scopedRole(declared entry) scopedroles.Role {
 		case "essential":
 			role.Essential = r.boolean(e)
 		default:
-			if !r.misspelled(e, roleFields) {
-				r.errorf(e.line, "unknown key %q; a role has %s", e.key, strings.Join(roleFields, ", "))
-			}
+			r.unknownField(e, "a role", roleFields)
 		}
 	}
 	return role

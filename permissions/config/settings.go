@@ -70,9 +70,7 @@ func (r *reader) readActions(body entry) {
 			case "requires":
 				a.Requires = r.text(e)
 			default:
-				if !r.misspelled(e, fields) {
-					r.errorf(e.line, "unknown key %q; an action has %s", e.key, strings.Join(fields, ", "))
-				}
+				r.unknownField(e, "an action", fields)
 			}
 		}
 		r.actions, r.actionLines[a.Name] = append(r.actions, a), declared.line
